@@ -6,15 +6,14 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis import assumptions
+from symrobust.analysis.irrationals import rounding_values, without_zeros
 from symrobust.analysis.options import read_positive
-from symrobust.analysis.problem import irrationals
 from symrobust.errors import AssumptionError, ModelError
 from symrobust.exact.regions import definiteness
 from symrobust.model import constant, matrix
 from symrobust.model.affine import AffineProblem
 from symrobust.model.constant import ConstantMatrix, Rationals
 from symrobust.model.conversion import to_matrix
-from symrobust.model.irrational import approximate
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope
 from symrobust.model.scalar import Scalar
@@ -137,7 +136,8 @@ class AffineReader:
         return matrix.as_constant(M)
 
     def _rational(self, M: ParametricMatrix) -> ParametricMatrix:
-        values = {str(c): Scalar.of(approximate(c, 3 * self._bits)) for c in irrationals([M])}
+        M = without_zeros(M)
+        values = rounding_values([M], 3 * self._bits)
         self.is_rounded |= bool(values)
         return matrix.substitute(M, values)
 

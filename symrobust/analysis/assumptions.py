@@ -5,13 +5,14 @@ from typing import Any
 
 from flint import fmpq
 
+from symrobust.analysis.irrationals import simplified, without_zero_terms
 from symrobust.analysis.kernels import numeric_kernel
 from symrobust.analysis.problem import Problem
 from symrobust.errors import AssumptionError, LimitError, ModelError, printable
 from symrobust.model import matrix
 from symrobust.model.parameter import Parameter
 from symrobust.model.scalar import Scalar
-from symrobust.model.system import UncertainSystem, derived, matrices, nominal_system
+from symrobust.model.system import UncertainSystem, derived, nominal_system
 from symrobust.results.budget import Budget
 from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
@@ -47,16 +48,16 @@ def only_parameter(system: UncertainSystem) -> Parameter:
     return system.parameters[0]
 
 
-def require_ports(system: UncertainSystem) -> None:
+def require_ports(system: UncertainSystem, norm: str = "H2") -> None:
     require_system(system)
     if system.D is None:
         missing = " and no ".join(m for m in "BC" if getattr(system, m) is None)
-        raise AssumptionError(f"The H2 norm needs B and C, and the model has no {missing}.")
+        raise AssumptionError(f"The {norm} norm needs B and C, and the model has no {missing}.")
 
 
 def feedthrough_text(system: UncertainSystem) -> str | None:
     """The first entry of D that makes the norm infinite, if there is one."""
-    entries = {} if system.dt else matrix.entries(matrices(system).D)
+    entries = {} if system.dt else matrix.entries(simplified(system).D)
     for (row, column), entry in sorted(entries.items(), key=lambda item: item[0]):
         return f"D is not zero (row {row + 1}, column {column + 1} is {printable(str(entry), 60)})"
     return None
@@ -74,10 +75,10 @@ def require_finite_norm(system: UncertainSystem) -> None:
 
 def require_defined(system: UncertainSystem, *, performance: bool) -> None:
     values = {p.name: Scalar.of(to_fmpq(p.nominal)) for p in system.parameters}
-    for letter, part in zip("ABCD" if performance else "A", matrices(system), strict=False):
+    for letter, part in zip("ABCD" if performance else "A", simplified(system), strict=False):
         try:
             for function in matrix.terms(part):
-                function.substitute(values)
+                without_zero_terms(function.substitute(values))
         except ModelError:
             raise AssumptionError(
                 f"{letter} is undefined at {nominal_text(system.parameters)}: a denominator is 0 "

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from flint import fmpq
 
 from symrobust.exact.real_root import simplest_between
-from symrobust.results.budget import Budget, OutOfTime
+from symrobust.results.budget import Budget, OutOfTime, TooLarge
 
 # Each proof aims this many times closer than the last, so that a timeout finds a good bracket.
 _RUNG = 128
@@ -103,6 +103,8 @@ def close(
                 doubtful = None
     except OutOfTime:
         return Bracket(safe, reason=budget.expiry_reason)
+    except TooLarge as error:
+        return Bracket(safe, reason=error.reason)
 
 
 def compare_with_one(search: Search, budget: Budget) -> Bracket:
@@ -115,4 +117,6 @@ def compare_with_one(search: Search, budget: Budget) -> Bracket:
             return Bracket(fmpq(1))
     except OutOfTime:
         return Bracket(_ZERO, reason=budget.expiry_reason)
+    except TooLarge as error:
+        return Bracket(_ZERO, reason=error.reason)
     return Bracket(_ZERO)

@@ -14,7 +14,7 @@ from symrobust.exact.ring import height_bits
 from symrobust.model.constant import ConstantMatrix
 from symrobust.model.polynomial_form import PolynomialModel
 from symrobust.model.state_space import StateSpace
-from symrobust.results.budget import Budget, OutOfTime
+from symrobust.results.budget import Budget, OutOfTime, TooLarge
 
 FEW_SECONDS = 3.0
 # Where doubles fail, a proof may take this long.
@@ -25,7 +25,7 @@ PICTURE_SECONDS = 0.2
 PROVED_REGION_STATES, PROVED_MU_ORDER = 10, 30
 _MOST_TABLE_BYTES = 8e9
 _MOST_CHEAP_TENSOR = 3_000_000
-_MOST_CHEAP_DISCRIMINANT = 3e7
+_DISCRIMINANT_A_SECOND = 1e7
 _MOST_EXCLUSION_STATES, _MOST_EXCLUSION_DEGREE, _MOST_EXCLUSION_TENSOR = 24, 4, 100_000
 _SAMPLES = 40
 
@@ -35,6 +35,8 @@ def is_cheap(problem: Problem, seconds: float, budget: Budget, *, poles: bool = 
     model, n = problem.model, problem.model.states
     if n > 200 or sum(part.cost for m in model.matrices for _, part in m.terms) > 1e5 * seconds:
         return False
+    if problem.constants is not None:
+        return _is_cheap_with_constants(problem, seconds, budget, poles=poles)
     height = _entry_bits(model)
     points = 1 + model.A.degree * _moving_rank(model)
     if points * n**4 * (height + math.log2(n)) * 2e-11 > seconds / 3:
@@ -51,48 +53,71 @@ def is_cheap(problem: Problem, seconds: float, budget: Budget, *, poles: bool = 
     return table + channels + poles * (degree + ports) ** 2 * 1e-4 <= seconds
 
 
-def is_gain_cheap(problem: Problem, budget: Budget) -> bool:
-    """Whether the discriminant behind an H-infinity interval takes a few seconds."""
+def _is_cheap_with_constants(
+    problem: Problem, seconds: float, budget: Budget, *, poles: bool
+) -> bool:
+    """The characteristic polynomial is in symbols, and the determinants after it in balls."""
+    n = problem.symbolic.states
+    if n > 60 or _characteristic_seconds(problem.symbolic) > seconds / 2:
+        return False
+    a = problem.guardians(budget).a
+    degree = sum(max(int(c.degrees()[0]), 0) for c in a)
+    degree += 2 * sum(part.degree for part in problem.model.matrices[1:])
+    products = problem.model.D.shape[0] * problem.model.D.shape[1] * (n * max(map(len, a))) ** 2
+    balls = (degree + 1) * n**2 * (n + 30) * 1e-6 * (1 + degree / 50)
+    return bool(balls + products * 1e-7 + poles * degree**2 * 1e-3 <= seconds)
+
+
+def _characteristic_seconds(model: PolynomialModel) -> float:
+    """For the recursion of Faddeev and LeVerrier, with a matrix for each monomial."""
+    n, count, terms = model.states, len(model.names), sum(len(w) for w, _ in model.A.terms)
+    monomials = min(
+        math.prod((_characteristic_degrees(model) + 1).tolist()),
+        math.comb(n * model.A.degree + count, count),
+        math.comb(n + terms, n),
+    )
+    return float(min(monomials, 10**30) * terms * n * (2e-6 + n**3 * 1e-8))
+
+
+def _characteristic_degrees(model: PolynomialModel) -> np.ndarray:
+    """A term of rank r brings its monomial at most r times into the characteristic polynomial."""
+    degrees = highest = np.zeros(len(model.names), int)
+    for weight, part in model.A.terms:
+        powers = np.maximum(weight.degrees(), 0).astype(int)
+        degrees, highest = degrees + rank_of(part) * powers, np.maximum(highest, powers)
+    return np.asarray(np.minimum(degrees, model.states * highest))
+
+
+def is_gain_cheap(problem: Problem, seconds: float, budget: Budget) -> bool:
+    """Whether the discriminant behind an H-infinity interval takes about this long."""
     model = problem.model
-    if model.states > 30 or not is_cheap(problem, FEW_SECONDS, budget):
+    if model.states > 30 or not is_cheap(problem, seconds, budget):
         return False
     a, channels = problem.guardians(budget).a, min(model.D.shape)
-    degree = max(c.degree() for c in a) + sum(part.degree for part in model.matrices[1:]) + 1
+    highest = max(int(c.total_degree() if problem.constants else c.degree()) for c in a)
+    degree = highest + sum(part.degree for part in problem.symbolic.matrices[1:]) + 1
     size = model.states**2 * degree * (max(map(height_bits, a)) + 20) * min(channels, 3) ** 2
-    return bool(size * model.states * degree <= _MOST_CHEAP_DISCRIMINANT)
+    # Each constant is one more variable of the discriminant.
+    size *= (4 * model.states * degree) ** (len(problem.symbolic.names) - 1)
+    return bool(size * model.states * degree <= _DISCRIMINANT_A_SECOND * seconds)
 
 
 def is_cheap_for_several(problem: Problem, budget: Budget, *, performance: bool) -> bool:
     """Whether the guardian polynomials and their Bernstein coefficients take a few seconds."""
-    model, n = problem.model, problem.model.states
-    if n > 40:
+    model, n = problem.symbolic, problem.symbolic.states
+    if n > 40 or _characteristic_seconds(model) > 3 * FEW_SECONDS:
         return False
-    count, degree = len(model.names), model.A.degree
-    # A term of rank r brings its monomial at most r times into the characteristic polynomial.
-    ranks = [
-        (rank_of(part), np.maximum(weight.degrees(), 0).astype(int))
-        for weight, part in model.A.terms
-    ]
-    highest = (
-        np.max([powers for _, powers in ranks], axis=0, initial=0)
-        if ranks
-        else np.zeros(count, int)
-    )
-    degrees = np.minimum(sum((rank * powers for rank, powers in ranks), 0 * highest), n * highest)
-    monomials = min(
-        math.prod((degrees + 1).tolist()),
-        math.comb(n * degree + count, count),
-        math.comb(n + len(ranks), n),
-    )
-    if monomials * len(ranks) * n * (2e-6 + n**3 * 1e-8) > 3 * FEW_SECONDS:
-        return False
-    a = problem.guardians(budget).a
-    ports = sum(2 * part.degree for part in model.matrices[1:]) if performance else 0
-    used = a if performance else a[1:-1]
-    degrees = sum((np.maximum(c.degrees(), 0).astype(int) for c in used), 0 * highest + ports)
-    total = sum(max(int(c.total_degree()), 0) for c in used) + ports
-    tensor = math.prod((degrees + 1).tolist())
-    terms = min(tensor, math.comb(total + count, count), math.prod(max(len(c), 1) for c in used))
+    a, count = problem.guardians(budget).a, len(model.names)
+    ports = np.zeros(count, int)
+    for part in model.matrices[1:] if performance else ():
+        polynomials = [part.denominator, *(weight for weight, _ in part.terms)]
+        ports += 2 * np.max([np.maximum(p.degrees(), 0).astype(int) for p in polynomials], axis=0)
+    used = a if performance else a[1:-1] if n > 2 else []
+    degrees = sum((np.maximum(c.degrees(), 0).astype(int) for c in used), ports)
+    total = sum(max(int(c.total_degree()), 0) for c in used) + int(ports.max())
+    tensor = math.prod((degrees[: len(problem.model.names)] + 1).tolist())
+    dense = math.prod((degrees + 1).tolist())
+    terms = min(dense, math.comb(total + count, count), math.prod(max(len(c), 1) for c in used))
     if tensor > _MOST_CHEAP_TENSOR or terms**2 * n * 1e-10 + terms * 1e-4 > 2 * FEW_SECONDS:
         return False
     # The norm takes about twice as long again as the table.
@@ -120,11 +145,11 @@ def suits_zero_exclusion(problem: Problem, budget: Budget) -> bool:
     Its size depends on cancellations that no estimate sees, so a limited number of steps is tried.
     """
     n = problem.model.states
-    if not 2 < n <= _MOST_EXCLUSION_STATES:
+    if not 2 < n <= _MOST_EXCLUSION_STATES or problem.constants is not None:
         return False
     try:
         a = problem.guardians(budget.counted(FEW_SECONDS / (6e-6 + n**3 * 1e-8))).a
-    except OutOfTime:
+    except (OutOfTime, TooLarge):
         return False
     degrees = np.max([np.maximum(c.degrees(), 0).astype(int) for c in a], axis=0)
     tensor = math.prod((degrees + 1).tolist()) * n
@@ -155,7 +180,7 @@ def require_feasible(model: PolynomialModel) -> None:
     degree = 1 + model.A.degree * n if n > 50 else 1
     size = n**2 / 16 * (n**2 / 4 * _entry_bits(model)) * degree / 8
     if size > _MOST_TABLE_BYTES:
-        raise LimitError(
+        raise TooLarge(
             f"Exact arithmetic on this model of {n} states would need about {size / 1e9:.0f} GB. "
             "Ask for an interval, a mean or a worst case by the method 'numeric', to 15 digits "
             "at most."

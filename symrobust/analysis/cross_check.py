@@ -1,6 +1,7 @@
 """The comparison of an exact result with the companion method."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from flint import fmpq
@@ -47,8 +48,8 @@ def _check(
     timeout: float | None,
     performance: bool,
 ) -> CrossCheck:
-    budget, problem = Budget(timeout), answer.problem
-    digits, n = min(answer.digits, _MOST_DIGITS), problem.model.states
+    budget, digits = Budget(timeout), min(answer.digits, _MOST_DIGITS)
+    problem, n = answer.problem.rounded(4 * working_bits(digits)), answer.problem.model.states
     if not findings:
         return CrossCheck(Agreement.NOT_RUN, "there is no finite number to check")
     try:
@@ -61,9 +62,20 @@ def _check(
         others = recompute(CompanionKernel(problem, bits, 1e-9, budget))
     except LimitError as error:
         return CrossCheck(Agreement.NOT_RUN, str(error))
-    return compare(
-        findings, others, digits, f"the companion method in {'mpmath' if bits else 'NumPy'}"
-    )
+    source = f"the companion method in {'mpmath' if bits else 'NumPy'}"
+    if answer.problem.constants is None:
+        return compare(findings, others, digits, source)
+    others = [_blurred(other, working_bits(digits)) for other in others]
+    found = compare(findings, others, digits, f"{source}, with the constants rounded,")
+    # Rounding can move or remove a multiple root, so a difference refutes nothing.
+    return replace(found, status=Agreement.INCONCLUSIVE) if found.agrees is False else found
+
+
+def _blurred(found: Finding, bits: int) -> Finding:
+    if is_infinite(found.lower) or is_infinite(found.upper):
+        return found
+    error = max(size(found.lower), size(found.upper)) / 2**bits
+    return replace(found, lower=found.lower - error, upper=found.upper + error)
 
 
 def compare(findings: list[Finding], others: list[Finding], digits: int, source: str) -> CrossCheck:

@@ -13,14 +13,18 @@ from symrobust.analysis.problem import Problem
 from symrobust.analysis.proposals import Local, nearer_failure
 from symrobust.analysis.sensitivity import of_radius
 from symrobust.exact import balls
-from symrobust.exact.bernstein import shifted
+from symrobust.exact.bernstein import require_tensor, shifted
 from symrobust.exact.box_proof import Kind, Obstacle
+from symrobust.exact.constants import Undecided
 from symrobust.exact.crossing import Crossing
-from symrobust.exact.factors import Factor, factors_about
+from symrobust.exact.factors import Factor
 from symrobust.exact.frequency import TimeBase, crossing_frequency
-from symrobust.exact.guardians import rational_polynomial, value_at
+from symrobust.exact.guardians import rational_polynomial
 from symrobust.exact.maximum import decimal_near
+from symrobust.exact.real_guardians import RealTable
+from symrobust.exact.real_polynomial import on_curve_with
 from symrobust.exact.real_root import simplest_between
+from symrobust.exact.rounded_factors import REACH, RoundedFactor, guards_about
 from symrobust.exact.routh import RouthTable
 from symrobust.exact.touching import CurvePoint, on_curve
 from symrobust.model.gauge import Gauge, Point, scaled
@@ -35,6 +39,7 @@ _MOST_CORNERS = 1024
 _QUICK_CELLS = 3000
 # Describing the witness may take this long after the time has run out.
 _GRACE_SECONDS = 0.5
+_UNCONFIRMED = "a guard comes so near to zero that its irrational coefficients leave it undecided"
 APPROXIMATE_WITNESS = "the witness stands for an irrational point, to the digits shown"
 
 
@@ -63,9 +68,19 @@ class ExactRadius:
         self.failure: Failure | None = None
         self.failing: fmpq | None = None
         self._descended: Failure | None = None
+        self._is_rounded = any(isinstance(factor, RoundedFactor) for factor in factors)
+        self._curved = [
+            f for f in factors if isinstance(f, Crossing) or f.polynomial.total_degree() > 1
+        ]
+        for factor in self._curved:
+            require_tensor(factor.degrees)
 
     def start(self) -> None:
         gauge = self._gauge
+        for direction in filter(None, (f.steepest_descent(gauge) for f in self._factors)):
+            self._try_ray(direction)
+        if not self._curved:
+            return
         for direction in islice(gauge.corners(), _MOST_CORNERS):
             self._try_ray(direction)
         others = gauge.axes() if gauge.is_box else islice(gauge.orthants(), _MOST_CORNERS)
@@ -79,7 +94,7 @@ class ExactRadius:
                 f for f in self._factors if not f.is_positive_everywhere(gauge, budget)
             ]
             return not self._factors
-        if not failure.is_corner or len(gauge.centre) > 10:
+        if not failure.is_corner or (self._curved and len(gauge.centre) > 10):
             return False
         radius = simplest_between(
             failure.size * (1 + fmpq(2) ** -41), failure.size * (1 + fmpq(2) ** -40)
@@ -108,41 +123,90 @@ class ExactRadius:
                 return Outcome.UNDECIDED
         return Outcome.SAFE
 
-    def finding(self, bracket: Bracket, problem: Problem, gamma: fmpq | None) -> Finding:
+    def bounds(self, bracket: Bracket, budget: Budget) -> tuple[Finding, Failure | None]:
+        """The radius, and the true zero of a guard that gives its upper bound."""
         failure, safe = self.failure, to_fraction(bracket.safe)
         if failure is None:
-            return (
-                Finding.infinite() if bracket.is_exact else Finding(safe, math.inf, bracket.reason)
-            )
-        budget = self._budget.extended(_GRACE_SECONDS).quiet()
+            unbounded = Finding(safe, math.inf, bracket.reason)
+            return Finding.infinite() if bracket.is_exact else unbounded, None
         found = Finding(safe, to_fraction(failure.size), bracket.reason)
-        root, point = failure.zero.root, failure.point
         if bracket.is_exact:
+            root = failure.zero.root
             found = balls.by_stages(lambda bits: root.enclosure(bits, budget), self._bits, budget)
             if found.reason is None:
                 beyond = decimal_near(root, self._bits + 16, Budget(), upward=True)
                 point = tuple(fmpq(x(beyond)) for x in failure.zero.curve)
+                failure = replace(failure, point=point)
                 found = replace(found, upper=max(found.upper, to_fraction(beyond)))
+        if self._is_rounded and found.lower > to_fraction(REACH):
+            found = Finding(to_fraction(REACH), found.upper, found.reason)
+        if not isinstance(failure.factor, RoundedFactor):
+            return found, failure
+        true = self._confirmed(failure, failure.factor, budget)
+        upper = math.inf if true is None else to_fraction(true.size)
+        found = Finding(found.lower, upper, found.reason)
+        narrow = found.is_within(to_fraction(self._tolerance))
+        return replace(found, reason=found.reason or (None if narrow else _UNCONFIRMED)), true
+
+    def finding(self, bracket: Bracket, problem: Problem, gamma: fmpq | None) -> Finding:
+        budget = self._budget.extended(_GRACE_SECONDS).quiet()
+        found, failure = self.bounds(bracket, budget)
+        if failure is None:
+            return found
+        root, point = failure.zero.root, failure.point
         at, cause = self._gauge.absolute(point), failure.factor.cause
-        gradient = failure.factor.gradient(point, Budget())
-        touching = any(x.degree() > 1 or x[0] for x in failure.zero.curve) or not any(gradient)
-        rates = of_radius(self._gauge, point, None if touching else gradient)
-        found = replace(found, cause=cause, witness=tuple(map(to_fraction, at)), sensitivity=rates)
+        touching = any(x.degree() > 1 or x[0] for x in failure.zero.curve)
+        gradient = None
         with suppress(OutOfTime):
-            if not root.is_rational and _holds_at(problem, at, gamma, budget):
+            gradient = None if touching else failure.factor.gradient(point, budget)
+        rates = of_radius(self._gauge, point, gradient if gradient and any(gradient) else None)
+        found = replace(found, cause=cause, witness=tuple(map(to_fraction, at)), sensitivity=rates)
+        with suppress(OutOfTime, Undecided):
+            if not root.is_rational and (
+                cause is Cause.UNDEFINED or self._holds_at(problem, at, gamma, budget)
+            ):
                 found = replace(found, notes=(APPROXIMATE_WITNESS,))
-            if cause is Cause.INSTABILITY and bracket.reason is None:
+            if cause is Cause.INSTABILITY and found.reason is None:
                 found = replace(found, frequency=self._frequency(problem, failure, bracket, budget))
         return found
+
+    def _confirmed(self, failure: Failure, factor: RoundedFactor, budget: Budget) -> Failure | None:
+        """The guard's own first zero on the ray on which its stand-in has one."""
+        curve = failure.zero.curve
+        is_ray = not any(x.degree() > 1 or x[0] for x in curve)
+        direction = tuple(x[1] for x in curve) if is_ray else failure.point
+        try:
+            root = factor.true_root(direction, budget)
+            beyond = root and decimal_near(root, self._bits + 16, budget, upward=True)
+        except (OutOfTime, Undecided):
+            return None
+        if root is None or beyond is None:
+            return None
+        zero = CurvePoint([fmpq_poly([0, x]) for x in direction], root)
+        size = self._gauge.size(direction, self._bits + 16) * beyond
+        return Failure(factor, zero, scaled(direction, beyond), size)
+
+    def _holds_at(self, problem: Problem, point: Point, gamma: fmpq | None, budget: Budget) -> bool:
+        if not problem.is_stable_at(point, budget):
+            return False
+        if gamma is None or not problem.is_defined_at(point):
+            return gamma is None
+        return problem.norm_at(point, 2 * self._bits, budget).lower < to_fraction(gamma)
 
     def _frequency(
         self, problem: Problem, failure: Failure, bracket: Bracket, budget: Budget
     ) -> Finding:
         guardians = problem.guardians(budget)
         curve = [x + c for x, c in zip(failure.zero.curve, self._gauge.centre, strict=True)]
-        a = [on_curve(rational_polynomial(coefficient), curve) for coefficient in guardians.a]
-        scale = math.lcm(*(int(coefficient.denom()) for coefficient in a))
-        table = RouthTable([(coefficient * scale).numer() for coefficient in a])
+        a = list(map(rational_polynomial, guardians.a))
+        table: RouthTable | RealTable
+        if problem.constants is None:
+            lines = [on_curve(coefficient, curve) for coefficient in a]
+            scale = math.lcm(*(int(line.denom()) for line in lines))
+            table = RouthTable([(line * scale).numer() for line in lines])
+        else:
+            real = [on_curve_with(problem.constants, coefficient, curve) for coefficient in a]
+            table = RealTable(real, problem.constants)
         time_base = TimeBase.of(guardians, problem.sample_time)
         return crossing_frequency(
             table, failure.zero.root, time_base, self._bits if bracket.is_exact else 40, budget
@@ -177,6 +241,8 @@ class ExactRadius:
                 x if degree > 0 else fmpq(0) for x, degree in zip(found, degrees, strict=True)
             )
             self._try_ray(point)
+            if factor.steepest_descent(gauge) is not None:
+                return
             widths = zip(obstacle.cell, gauge.box(fmpq(1)), degrees, strict=True)
             fine = min((c[1] - c[0]) / (b[1] - b[0]) for c, b, degree in widths if degree > 0)
             for scale in sorted({gauge.size(point), min(fine, gauge.size(point))}):
@@ -184,7 +250,7 @@ class ExactRadius:
 
     def _try_ray(self, direction: Point) -> None:
         gauge, budget = self._gauge, self._budget
-        unit = gauge.size(direction)
+        unit = gauge.size(direction, max(100, 16 - binary_exponent(self._tolerance)))
         is_corner = gauge.is_corner(direction)
         for factor in self._factors:
             budget.check()
@@ -224,7 +290,13 @@ class ExactRadius:
 
 
 def guard_factors(
-    problem: Problem, centre: Point, gamma: fmpq | None, *, performance: bool, budget: Budget
+    problem: Problem,
+    gauge: Gauge,
+    gamma: fmpq | None,
+    bits: int,
+    budget: Budget,
+    *,
+    performance: bool,
 ) -> list[Factor]:
     """For a centre that has the property."""
     guardians = problem.guardians(budget)
@@ -233,26 +305,17 @@ def guard_factors(
     if gamma is not None:
         norm = guardians.h2_squared(budget)
         guards.append((gamma.p * norm.denominator - gamma.q * norm.numerator, Cause.PERFORMANCE))
-    return factors_about(guards, centre, budget)
+    rational = [(rational_polynomial(guard), cause) for guard, cause in guards]
+    return guards_about(rational, gauge, problem.constants, bits, budget)
 
 
-def crossing_guards(problem: Problem, centre: Point, budget: Budget) -> list[Guard]:
-    """The same for stability on boxes, with zero exclusion in place of the Hurwitz minor."""
+def crossing_guards(problem: Problem, gauge: Gauge, budget: Budget) -> list[Guard]:
+    """The same for a rational model's stability on boxes, by zero exclusion."""
     guardians = problem.guardians(budget)
     guards = [(p, Cause.UNDEFINED) for p in guardians.denominators(performance=False)]
     guards += [(p, Cause.INSTABILITY) for p in guardians.real_crossings()]
-    factors = factors_about(guards, centre, budget)
-    return [*factors, Crossing(list(map(rational_polynomial, guardians.a)), centre, factors)]
-
-
-def exact_norm(problem: Problem, point: Point, budget: Budget) -> fmpq:
-    norm = problem.guardians(budget).h2_squared(budget)
-    return value_at(norm.numerator, point) / value_at(norm.denominator, point)
-
-
-def _holds_at(problem: Problem, point: Point, gamma: fmpq | None, budget: Budget) -> bool:
-    stable = problem.guardians(budget).is_stable_at(point, budget)
-    return stable and (gamma is None or exact_norm(problem, point, budget) < gamma)
+    factors = guards_about([(rational_polynomial(p), c) for p, c in guards], gauge, None, 0, budget)
+    return [*factors, Crossing(list(map(rational_polynomial, guardians.a)), gauge.centre, factors)]
 
 
 def _local(guard: Guard) -> Local:

@@ -10,9 +10,10 @@ from symrobust.analysis import cost
 from symrobust.analysis.kernels import numeric_kernel
 from symrobust.analysis.loops import Loop
 from symrobust.analysis.options import Options
-from symrobust.analysis.peaks import worst_case_gain
+from symrobust.analysis.peaks import gain_bounds
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.several import SEARCH_SECONDS
+from symrobust.errors import LimitError, ModelError
 from symrobust.model.blocks import Block
 from symrobust.model.constant import checked_double
 from symrobust.model.parameter import Parameter
@@ -27,6 +28,9 @@ from symrobust.results.rationals import is_infinite, size, to_fmpq, to_fraction
 
 # Up to this rank the parameter is pulled out as a real block, whose scaled bound is exact.
 _LOW_RANK = 10
+_MAY_COME_FIRST = (
+    "the norm may reach the gain inside these bounds, just before the end's stated cause"
+)
 _UNDECIDED = "doubles cannot place the end more closely"
 
 
@@ -53,32 +57,53 @@ def numeric_ends(
         )
         own = replace(options, budget=budget.share(0.5 if direction < 0 else 1))
         found = find(system, problem, gain, direction, limit, own)
-        ends.append(_merged(found, limit, direction, to_fraction(origin), own))
+        nearer = _share_of_distance(found, origin)
+        if nearer < 1 and found.reason is None:
+            # The digits asked for are the end's own, and it is nearer to 0 than to the origin.
+            finer = replace(own, rtol=own.tolerance * nearer, asked_digits=None)
+            again = find(system, problem, gain, direction, limit, finer)
+            found = min(found, again, key=lambda end: end.upper - end.lower)
+        ends.append(_merged(system, found, limit, direction, own))
     return ends
 
 
+def _share_of_distance(end: Finding, origin: fmpq) -> fmpq:
+    """The size of a finite end that is not 0, relative to its distance from the origin; or 1."""
+    if is_infinite(end.lower) or is_infinite(end.upper) or end.lower <= 0 <= end.upper:
+        return fmpq(1)
+    value = to_fmpq(min(end.lower, end.upper, key=size))
+    return abs(value) / max(abs(value - origin), abs(value))
+
+
 def _merged(
-    found: Finding, limit: Finding, direction: int, origin: Fraction, options: Options
+    system: UncertainSystem, found: Finding, limit: Finding, direction: int, options: Options
 ) -> Finding:
     """The gain's end, or the end of stability if the bound holds up to that."""
-    near = found.near(direction)
-    far = found.far(direction)
-    tolerance = 4 * to_fraction(options.tolerance)
-    cause: Cause | None = Cause.PERFORMANCE
-    if is_infinite(far) or (
-        not is_infinite(limit.near(direction)) and direction * (far - limit.near(direction)) >= 0
-    ):
-        far, cause = limit.far(direction), limit.cause
-    end = Finding.between(near, far)
-    if is_infinite(far):
-        return replace(end, reason=found.reason or limit.reason)
-    if end.upper - end.lower <= tolerance * size(far - origin):
-        return replace(
-            end, cause=cause, frequency=limit.frequency if cause is limit.cause else None
-        )
-    return replace(
-        end, reason=found.reason or _UNDECIDED, cause=cause if cause is Cause.PERFORMANCE else None
-    )
+    near, far, last = found.near(direction), found.far(direction), limit.near(direction)
+    if not is_infinite(far) and (is_infinite(last) or direction * (far - last) < 0):
+        return replace(found, cause=Cause.PERFORMANCE)
+    if is_infinite(far) and is_infinite(limit.far(direction)):
+        return Finding.between(near, far, found.reason or limit.reason)
+    far = min(far, limit.far(direction), key=lambda x: direction * x)
+    end, origin = Finding.between(near, far), system.parameters[0].nominal
+    if end.upper - end.lower > to_fraction(options.tolerance) * size(far - origin):
+        return replace(end, reason=found.reason or _UNDECIDED)
+    # A pole that the gain sees makes it grow without bound, and then the gain is lost first.
+    inside = [
+        near - direction * k * max(end.upper - end.lower, size(near - origin) / 10**9)
+        for k in (1, 64)
+    ]
+    closer, further = (_gain_at(system, to_fmpq(x), 1e-3, options) for x in inside)
+    if not closer.upper < 2 * further.lower:
+        return end
+    return replace(end, cause=limit.cause, frequency=limit.frequency, notes=(_MAY_COME_FIRST,))
+
+
+def _gain_at(system: UncertainSystem, point: fmpq, rtol: float, options: Options) -> Finding:
+    try:
+        return gain_bounds(system.at(**{system.parameters[0].name: point}), rtol, options.budget)
+    except (LimitError, ModelError):
+        return Finding(Fraction(0), math.inf)
 
 
 def _reach(limit: Finding, origin: fmpq, direction: int) -> fmpq:
@@ -101,6 +126,7 @@ def _by_real_block(
     name, nominal = system.parameters[0].name, system.parameters[0].nominal
     side = Parameter(name, nominal, range=sorted((nominal, nominal + direction)))
     loop = Loop(assemble(matrices(system), [side], system.dt), options)
+    loop.locates = False
     if not loop.own:
         return Finding.unbounded(direction)
     outputs, inputs = matrices(system).D.shape
@@ -146,10 +172,8 @@ def _by_riccati(
             near = to_fraction(origin + direction * safe)
             while doubtful < reach:
                 point = origin + direction * doubtful
-                fixed = system.at(**{system.parameters[0].name: point})
-                if worst_case_gain(
-                    fixed, rtol=1e-12, timeout=budget.remaining
-                ).lower >= to_fraction(gain):
+                budget.check()
+                if _gain_at(system, point, 1e-12, options).lower >= to_fraction(gain):
                     return Finding.between(near, to_fraction(point))
                 doubtful += 3 * (doubtful - safe)
         except OutOfTime:

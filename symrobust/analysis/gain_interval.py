@@ -1,6 +1,5 @@
 """How far one parameter may move before an H-infinity bound is lost."""
 
-from dataclasses import replace
 from typing import Any
 
 from flint import fmpq
@@ -14,11 +13,12 @@ from symrobust.analysis.options import (
     read_positive,
     refuse_companion,
 )
-from symrobust.analysis.problem import Problem, problems
+from symrobust.analysis.problem import Problem
 from symrobust.errors import AssumptionError, LimitError
 from symrobust.exact.gain import GainGuard
 from symrobust.exact.one_parameter import ExactKernel
 from symrobust.model.system import UncertainSystem
+from symrobust.results.budget import Budget
 from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval
@@ -53,47 +53,41 @@ def hinf_interval(
     """
     options = read_options(digits, rtol, method, timeout, progress)
     bound, parameter = read_positive(gain, "gain"), assumptions.only_parameter(system)
-    assumptions.require_ports(system)
+    assumptions.require_ports(system, "H-infinity")
     assumptions.require_defined(system, performance=True)
     refuse_companion(options)
     origin, place = to_fmpq(parameter.nominal), assumptions.nominal_text([parameter])
-    problem = problems(system, options.bits, performance=True)[0]
-    if (
-        options.method == "auto"
-        and not options.exceeds_doubles
-        and not cost.is_gain_cheap(problem, options.budget)
-    ):
-        options = replace(options, method="numeric")
 
     def question(kernel: Kernel, problem: Problem) -> list[Finding]:
         if not kernel.is_stable_at(origin):
             text = assumptions.instability_text(problem, origin, place, options.budget)
             raise AssumptionError(f"{text}. Choose a nominal value where it is stable.")
         if isinstance(kernel, ExactKernel):
-            guard = GainGuard(problem.guardians(options.budget), bound, options.budget)
+            guard = GainGuard(problem.univariate_guardians(kernel.budget), bound, kernel.budget)
             if not guard.is_below_at(origin):
-                raise _not_below(_nominal_gain(system, options.budget.remaining), bound, place)
+                raise _not_below(_nominal_gain(system, options.budget), bound, place)
             return list(kernel.ends_with(origin, guard.first_loss))
         from symrobust.analysis.gain_ends import numeric_ends
 
-        nominal = _nominal_gain(system, options.budget.remaining)
+        nominal = _nominal_gain(system, options.budget)
         if nominal.lower >= to_fraction(bound):
             raise _not_below(nominal, bound, place)
         if nominal.upper >= to_fraction(bound):
+            options.budget.check()
             raise LimitError(f"Doubles cannot tell whether the norm at {place} is below the gain.")
         return numeric_ends(system, problem, bound, options)
 
-    answer = solve(system, options, question, performance=True)
+    answer = solve(system, options, question, performance=True, is_cheap=cost.is_gain_cheap)
     return interval_result(Topic("hinf_interval", system, to_fraction(bound)), answer, None)
 
 
-def _nominal_gain(system: UncertainSystem, timeout: float | None) -> Any:
-    from symrobust.analysis.peaks import worst_case_gain
+def _nominal_gain(system: UncertainSystem, budget: Budget) -> Finding:
+    from symrobust.analysis.peaks import gain_bounds
 
-    return worst_case_gain(assumptions.at_nominal(system), timeout=timeout)
+    return gain_bounds(assumptions.at_nominal(system), 1e-9, budget)
 
 
-def _not_below(nominal: Any, bound: fmpq, place: str) -> AssumptionError:
+def _not_below(nominal: Finding, bound: fmpq, place: str) -> AssumptionError:
     return AssumptionError(
         f"The H-infinity norm at {place} is {short_text(nominal.lower)}, which is not below "
         f"gain = {short_text(to_fraction(bound))}. Raise the gain, or choose another nominal value."

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -166,6 +167,7 @@ def interval_result(
     topic: Topic, answer: Answer, check: Callable[[], CrossCheck] | None
 ) -> Interval:
     """The interval between two findings."""
+    answer = replace(answer, distance=abs(topic.system.parameters[0].nominal))
     left, right = (replace(_end(answer, found), _check=check) for found in answer.findings)
     name = answer.problem.model.names[0]
     labels = answer.labels(*answer.findings)
@@ -173,7 +175,11 @@ def interval_result(
 
 
 def _end(answer: Answer, found: Finding) -> End:
-    frequency = None if found.frequency is None else Enclosure(**answer.number(found.frequency))
+    frequency = (
+        None
+        if found.frequency is None
+        else Enclosure(**replace(answer, distance=Fraction(0)).number(found.frequency))
+    )
     return End(
         **answer.number(found),
         cause=found.cause,

@@ -1,21 +1,22 @@
 """Choosing a kernel for a one-parameter question, and running it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from symrobust.analysis import cost
 from symrobust.analysis.companion_kernel import CompanionKernel, largest_order
 from symrobust.analysis.options import DOUBLE_DIGITS, Options
-from symrobust.analysis.problem import Problem, problems
-from symrobust.errors import LimitError
+from symrobust.analysis.problem import Problem, problem_of
+from symrobust.errors import LimitError, SymrobustError
+from symrobust.exact.constants import Undecided
 from symrobust.exact.one_parameter import ExactKernel
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget, OutOfTime
-from symrobust.results.finding import Finding
-from symrobust.results.rationals import size
+from symrobust.results.budget import Budget, OutOfTime, TooLarge, memory_limit
+from symrobust.results.finding import Finding, lazy_form
+from symrobust.results.rationals import is_infinite, to_fraction
 from symrobust.results.result import Guarantee
 
 if TYPE_CHECKING:
@@ -26,19 +27,37 @@ Question = Callable[[Kernel, Problem], list[Finding]]
 
 # The orders up to which the companion method runs in mpmath: by default, and for many digits.
 _MPMATH_ORDER, _MOST_MPMATH_ORDER = 24, 120
-ROUNDED_NOTE = "irrational constants were rounded, up and down, far past the digits asked for"
+_CARRIED_NOTE = "irrational constants were carried as balls and symbols"
+_ROUNDED_NOTE = "irrational constants were rounded, and the bounds allow for that"
+_WIDE = "the bounds could not be brought as close as was asked"
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A kernel's findings, and what holds for all of them."""
+    """A kernel's findings, and what holds for all of them.
+
+    ``distance`` is that from which an end at 0 was approached. Its width is relative to that.
+    """
 
     findings: list[Finding]
     problem: Problem
     method: str
     guarantee: Guarantee
     digits: int
+    options: Options
     notes: tuple[str, ...] = ()
+    distance: Fraction = Fraction(0)
+
+    @staticmethod
+    def of(
+        findings: list[Finding], problem: Problem, method: str, digits: int, options: Options
+    ) -> "Answer":
+        proved = method == "exact"
+        guarantee = Guarantee.PROVED if proved else Guarantee.NUMERICAL
+        notes = () if problem.constants is None else (_CARRIED_NOTE if proved else _ROUNDED_NOTE,)
+        # An answer travels with its result, so it keeps no callback.
+        kept = replace(options, budget=Budget(options.budget.timeout))
+        return Answer(findings, problem, method, guarantee, digits, kept, notes)
 
     def labels(self, *findings: Finding) -> dict[str, Any]:
         """The keywords of any result that is made of these findings."""
@@ -46,7 +65,7 @@ class Answer:
         return {
             "guarantee": self.guarantee,
             "method": self.method,
-            "reason": next((finding.reason for finding in findings if finding.reason), None),
+            "reason": next(filter(None, map(self._reason, findings)), None),
             "notes": tuple(dict.fromkeys(notes)),
         }
 
@@ -56,8 +75,16 @@ class Answer:
             "lower": finding.lower,
             "upper": finding.upper,
             "digits": self.digits,
-            "_closed_form": finding.closed_form,
+            "_closed_form": lazy_form(finding, self.options.budget.timeout),
         }
+
+    def _reason(self, found: Finding) -> str | None:
+        """Whatever a kernel says, finite bounds have converged only if they are close."""
+        if found.reason or is_infinite(found.lower) or is_infinite(found.upper):
+            return found.reason
+        tolerance, width = to_fraction(self.options.tolerance), found.upper - found.lower
+        at_zero = found.lower <= 0 <= found.upper and width <= tolerance * self.distance
+        return None if at_zero or found.is_within(tolerance) else _WIDE
 
 
 def solve(
@@ -66,42 +93,67 @@ def solve(
     question: Question,
     *,
     performance: bool,
-    poles: bool = False,
+    is_cheap: Callable[[Problem, float, Budget], bool] = cost.is_cheap,
+    has_fast_path: bool = True,
 ) -> Answer:
     """Put a question to the kernel that the options call for."""
-    variants = problems(system, options.bits, performance=performance)
-    problem, budget = variants[0], options.budget
+    problem, budget = problem_of(system, performance=performance), options.budget
 
-    def by(method: str, budget: Budget) -> Answer:
-        kernels = [
-            _kernel(method, p, options, budget, performance)
-            for p in variants[: 1 if method == "numeric" else 2]
-        ]
-        runs = [question(kernel, p) for (kernel, _), p in zip(kernels, variants, strict=False)]
-        digits = kernels[0][1]
-        if len(variants) == 1:
-            guarantee = Guarantee.PROVED if method == "exact" else Guarantee.NUMERICAL
-            return Answer(runs[0], problem, method, guarantee, digits)
-        findings = merged(runs[0], runs[-1], digits) if len(runs) > 1 else runs[0]
-        note = ROUNDED_NOTE if len(runs) > 1 else "irrational constants were rounded to doubles"
-        return Answer(findings, problem, method, Guarantee.NUMERICAL, digits, (note,))
+    def by(method: str, budget: Budget, problem: Problem = problem) -> Answer:
+        kernel, digits = _kernel(method, problem, options, budget, performance)
+        with memory_limit():
+            return Answer.of(question(kernel, problem), problem, method, digits, options)
 
-    if options.method != "auto" or options.exceeds_doubles:
-        return by("exact" if options.method == "auto" else options.method, budget)
+    def exactly(budget: Budget) -> Answer:
+        try:
+            return by("exact", budget)
+        except Undecided:
+            if not has_fast_path:
+                raise
+        return by("numeric", budget)
+
+    if options.method == "companion" and problem.constants is not None:
+        rounded = problem.rounded(4 * options.bits)
+        return _confirmed(exactly(budget), partial(by, "companion", budget, rounded))
+    if options.method in ("numeric", "companion"):
+        return by(options.method, budget)
+    if options.method == "exact" or options.exceeds_doubles:
+        return exactly(budget)
     try:
         half = budget.share(0.5)
-        if cost.is_cheap(problem, cost.FEW_SECONDS / len(variants), half, poles=poles):
+        if is_cheap(problem, cost.FEW_SECONDS, half):
             return by("exact", half)
-    except OutOfTime:
+    except (OutOfTime, Undecided, TooLarge):
         pass
     try:
         return by("numeric", budget)
     except OutOfTime:
         raise
     except LimitError:
-        if not cost.is_cheap(problem, cost.LAST_RESORT_SECONDS, budget, poles=poles):
+        if not is_cheap(problem, cost.LAST_RESORT_SECONDS, budget):
             raise
     return by("exact", budget)
+
+
+def _confirmed(true: Answer, by_companion: Callable[[], Answer]) -> Answer:
+    """The companion method needs fractions, and rounding can move or remove a multiple root.
+
+    So its bounds are widened to hold those that were found with the constants as they are.
+    """
+    try:
+        rounded = by_companion()
+    except SymrobustError:
+        return true
+    findings = []
+    for mine, other in zip(true.findings, rounded.findings, strict=True):
+        hull = replace(
+            mine, lower=min(mine.lower, other.lower), upper=max(mine.upper, other.upper), root=None
+        )
+        lost = (is_infinite(hull.lower) or is_infinite(hull.upper)) and not mine.overlaps(other)
+        findings.append(
+            replace(hull, reason=mine.reason or other.reason or (_WIDE if lost else None))
+        )
+    return Answer.of(findings, true.problem, "companion", rounded.digits, true.options)
 
 
 def numeric_kernel(problem: Problem, rtol: float, budget: Budget) -> "NumericKernel":
@@ -109,34 +161,6 @@ def numeric_kernel(problem: Problem, rtol: float, budget: Budget) -> "NumericKer
     from symrobust.numeric.one_parameter import NumericKernel
 
     return NumericKernel(problem.model, problem.next_undefined, problem.sample_time, rtol, budget)
-
-
-def merged(first: list[Finding], second: list[Finding], digits: int) -> list[Finding]:
-    """Bounds that hold the answers for both roundings of the irrational constants."""
-    if len(first) != len(second):
-        raise LimitError(
-            "The answer changes with the rounding of the irrational constants, however fine. "
-            "Rescale the model so that its constants are rational."
-        )
-    return [_hull(a, b, digits) for a, b in zip(first, second, strict=True)]
-
-
-def _hull(a: Finding, b: Finding, digits: int) -> Finding:
-    """``a`` is for the less stable problem, so it has the nearer end and the larger norm."""
-    lowest = min(a, b, key=lambda finding: finding.lower)
-    found = replace(lowest, upper=max(a.upper, b.upper), closed_form=None, root=None)
-    tolerance, reason = Fraction(1, 10**digits), a.reason or b.reason
-    at_zero = found.lower <= 0 <= found.upper and found.upper - found.lower < tolerance**2
-    if reason is None and not (at_zero or found.is_within(tolerance)):
-        # An end this far out is where the rounding itself takes over.
-        remote = min(size(a.lower), size(b.lower)) > 1 / tolerance**2
-        reason = None if remote else "the answer is too sensitive to the irrational constants"
-        if remote:
-            side = 1 if a.lower > 0 else -1
-            return Finding.between(found.near(side), side * math.inf)
-    frequency = a.frequency and b.frequency and _hull(a.frequency, b.frequency, digits)
-    cause = a.cause if a.cause == b.cause else None
-    return replace(found, reason=reason, cause=cause, frequency=frequency)
 
 
 def _kernel(
@@ -149,7 +173,7 @@ def _kernel(
     if method == "exact":
         cost.require_feasible(problem.model)
         return ExactKernel(
-            problem.guardians(budget), problem.sample_time, options.bits, budget
+            problem.univariate_guardians(budget), problem.sample_time, options.bits, budget
         ), options.digits
     order = largest_order(problem, budget, performance=performance)
     precise = order <= (_MOST_MPMATH_ORDER if options.exceeds_doubles else _MPMATH_ORDER)

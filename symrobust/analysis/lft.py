@@ -7,25 +7,23 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis import assumptions
+from symrobust.analysis.irrationals import ROUNDING_BITS, rounding_values, simplified
 from symrobust.analysis.options import ProgressCallback, read_budget, read_gamma
-from symrobust.analysis.problem import irrationals
 from symrobust.analysis.radii import gauge_of
 from symrobust.analysis.shrinking import fractions
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact import lft
 from symrobust.model import matrix
 from symrobust.model.constant import Rationals
-from symrobust.model.irrational import approximate
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial import ONE
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
-from symrobust.model.system import UncertainSystem, assemble, matrices
+from symrobust.model.system import UncertainSystem, assemble
 from symrobust.results.budget import Budget
 
 # For each parameter, its centre and its width.
 Scaling = Mapping[str, tuple[fmpq, fmpq]]
-_IRRATIONAL_BITS = 200
 _MOST_KRONECKER_STATES = 12
 
 
@@ -153,10 +151,8 @@ def _centred(system: UncertainSystem) -> Scaling:
 
 
 def _rational(system: UncertainSystem) -> StateSpace:
-    values = {
-        str(c): Scalar.of(approximate(c, _IRRATIONAL_BITS)) for c in irrationals(matrices(system))
-    }
-    return matrices(system).map(lambda part: matrix.substitute(part, values))
+    values = rounding_values(simplified(system), ROUNDING_BITS)
+    return simplified(system).map(lambda part: matrix.substitute(part, values))
 
 
 def _at(part: ParametricMatrix, point: Mapping[str, fmpq]) -> ParametricMatrix:

@@ -1,12 +1,13 @@
 """A system closed by its own parameters and by blocks, searched over all frequencies."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 from flint import fmpq
 
 from symrobust.analysis import assumptions
@@ -18,23 +19,31 @@ from symrobust.analysis.mu_search import MuSearch
 from symrobust.analysis.options import Options
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.radii import gauge_of
+from symrobust.analysis.realisation import well_conditioned
 from symrobust.analysis.several import SEARCH_SECONDS
 from symrobust.analysis.shortcuts import Shortcut
 from symrobust.errors import LimitError, ModelError
-from symrobust.exact.coordinates import transformed
-from symrobust.model import matrix
 from symrobust.model.blocks import Block, Structure
 from symrobust.model.gauge import scaled
-from symrobust.model.state_space import StateSpace
 from symrobust.model.system import UncertainSystem
-from symrobust.numeric.doubles import arithmetic
+from symrobust.numeric.doubles import EPS, arithmetic
 from symrobust.numeric.response import Response
 from symrobust.numeric.scalings import balanced_scales
-from symrobust.numeric.structure import balancing
+from symrobust.results.budget import OutOfTime
 from symrobust.results.finding import Finding
 from symrobust.results.rationals import to_double, to_fmpq, to_fraction
 
-_PRECONDITIONED_ORDER, _CORNER_PARAMETERS = 80, 6
+_CORNER_PARAMETERS = 6
+_UNRELIABLE = "rounding to doubles changes the response near a pole too much"
+_FEW_DIGITS = "doubles give no more digits of the response"
+
+
+class Frequency(NamedTuple):
+    """The witness's frequency, and bounds on that of the peak itself."""
+
+    witness: float
+    lower: float
+    upper: float
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,7 @@ class Harm:
     # Of the blocks after the parameters' own.
     delta: np.ndarray | None = None
     parameters: dict[str, Fraction] | None = None
-    frequency: float | None = None
+    frequency: Frequency | None = None
 
 
 class Loop:
@@ -73,7 +82,12 @@ class Loop:
         )
         self.shortcut: Shortcut | None = None
         self._paths = _paths(*map(np.asarray, space))
-        self._arrays = _in_good_coordinates(space)
+        # Whether to bound the frequency of a peak, which takes one more cover of the axis.
+        self.locates = True
+        with arithmetic(space.A.shape[0]):
+            self._arrays = well_conditioned(
+                space, float(system.dt), options.double_tolerance, self._budget.share(0.5)
+            )
 
     def harm(self, blocks: tuple[Block, ...], scales: tuple[float, ...] | None = None) -> Harm:
         """``blocks`` begin with ``own``, and close the first channels. ``scales`` multiply them."""
@@ -132,7 +146,7 @@ class Loop:
 
     def _search(
         self, whole: Structure, chosen: list[int], gains: np.ndarray, *, up_to_one: bool
-    ) -> tuple[Finding, np.ndarray | None, float | None]:
+    ) -> tuple[Finding, np.ndarray | None, Frequency | None]:
         """For some of the blocks. With ``up_to_one`` they are free, and only size 1 matters."""
         structure, (outputs, inputs) = whole.part(chosen)
         structure = structure.all_free() if up_to_one else structure
@@ -140,7 +154,12 @@ class Loop:
         outputs, inputs = outputs.ravel(), inputs.ravel()
         if not irreducible_parts(self._paths[np.ix_(outputs, inputs)], structure):
             return Finding.infinite(), None, None
-        response, level = self._balanced(structure, outputs, inputs, gains)
+        try:
+            response, level = self._balanced(structure, outputs, inputs, gains)
+            if not response.is_reliable():
+                return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
+        except OutOfTime:
+            return Finding(Fraction(0), math.inf, budget.expiry_reason), None, None
         search = MuSearch(
             response, structure, options.tolerance, budget, branch=should_branch(structure, options)
         )
@@ -149,27 +168,25 @@ class Loop:
             bracket = compare_with_one(search, budget)
         else:
             search.shortcut = self.shortcut
-            bracket = close(search, options.tolerance * 3 / 4, budget, partial(describe, search))
-        upper = math.inf if search.failing is None else to_fraction(search.failing)
+            with suppress(OutOfTime):
+                search.start()
+            # No cover gets closer to the witness than the response's own error.
+            aim = max(options.tolerance * 3 / 4, to_fmpq(8 * search.response_error))
+            bracket = close(search, min(aim, fmpq(7, 8)), budget, partial(describe, search))
         reason = GAP if bracket.reason and budget.remaining != 0 else bracket.reason
-        # The response's own error widens both bounds.
-        error = Fraction(0 if up_to_one else search.response_error)
-        size = Finding(
-            to_fraction(bracket.safe) / (1 + error),
-            upper if upper == math.inf else upper * (1 + error),
-            reason,
-        )
-        if (
-            upper < math.inf
-            and not up_to_one
-            and not size.is_within(to_fraction(options.tolerance))
-        ):
-            size = replace(size, reason=reason or "doubles give no more digits of the response")
-        if search.best is None:
-            return size, None, None
+        safe = to_fraction(bracket.safe)
+        if search.best is None or search.failing is None:
+            return Finding(safe, math.inf, reason), None, None
+        size = Finding(safe, to_fraction(search.failing) * (1 + Fraction(search.response_error)))
+        if up_to_one or not size.is_within(to_fraction(options.tolerance)):
+            size = replace(size, reason=reason or (None if up_to_one else _FEW_DIGITS))
         delta = np.zeros(whole.shape[::-1], complex)
         delta[np.ix_(inputs, outputs)] = search.best.delta
-        return size, delta, response.true_frequency(search.best.frequency)
+        window = 0.0, math.inf
+        if self.locates and (not up_to_one or size.upper <= 1):
+            window = search.window(budget)
+        at, low, high = map(response.true_frequency, (search.best.frequency, *window))
+        return size, delta, Frequency(at, low * (1 - 4 * EPS), high * (1 + 4 * EPS))
 
 
 def _gains(structure: Structure, scales: tuple[float, ...] | None) -> np.ndarray:
@@ -182,22 +199,6 @@ def _paths(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> np.nda
     while ((further := reached | (links @ reached > 0)) != reached).any():
         reached = further
     return np.asarray(((C != 0).astype(float) @ reached > 0) | (D != 0))
-
-
-def _in_good_coordinates(space: StateSpace) -> list[np.ndarray]:
-    """A realisation with large entries that cancel loses its response when they are rounded.
-
-    So a small one is first taken, in high precision, to nearly triangular form.
-    """
-    A, B, C, D = map(np.asarray, space)
-    if not 1 < len(A) <= _PRECONDITIONED_ORDER:
-        return [A, B, C, D]
-    exact, basis = [matrix.as_constant(part).to_flint() for part in space[:3]], np.eye(len(A))
-    for _ in range(2):
-        s = balancing(A)
-        basis = (basis * s) @ scipy.linalg.schur(A * (s / s[:, None]))[1]
-        A, B, C = transformed(exact[0], exact[1], exact[2], basis)
-    return [A, B, C, D]
 
 
 def unstable_corner(

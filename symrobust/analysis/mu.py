@@ -16,6 +16,7 @@ from symrobust.analysis.options import (
 )
 from symrobust.model.blocks import Structure, read_blocks, require_fit
 from symrobust.model.complex_matrix import ComplexMatrix, read_complex
+from symrobust.results.finding import lazy_form
 from symrobust.results.perturbed import Perturbed
 from symrobust.results.rationals import is_infinite
 from symrobust.results.result import Agreement, CrossCheck, Guarantee
@@ -116,7 +117,7 @@ def _of_matrix(source: Any, structure: Structure, options: Options) -> Perturbed
         notes=("irrational entries were rounded to doubles",) * M.is_rounded,
         delta=found.delta,
         scalings=found.scalings,
-        _closed_form=finding.closed_form,
+        _closed_form=lazy_form(finding, options.budget.timeout),
         _check=partial(_through_mu, M, structure, found) if skewed else None,
         _topic=Topic("nu" if skewed else "mu"),
     )

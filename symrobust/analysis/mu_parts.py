@@ -24,7 +24,7 @@ from symrobust.model.gauge import Gauge
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.interior_point import Scaled
 from symrobust.numeric.singularity import Constant
-from symrobust.results.budget import OutOfTime
+from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.finding import Finding
 from symrobust.results.perturbed import Scalings
 from symrobust.results.rationals import Bound, to_fraction
@@ -234,7 +234,7 @@ def _of_scalar(M: ComplexMatrix, structure: Structure, bits: int) -> Part:
     return Part(found, 1 / M.doubles, (evidence,))
 
 
-def _root(square: fmpq) -> Any:
+def _root(square: fmpq, budget: Budget) -> Any:
     import sympy
 
     return sympy.sqrt(sympy.Rational(int(square.p), int(square.q)))

@@ -12,9 +12,10 @@ from symrobust.exact import mu_evidence
 from symrobust.exact.real_root import simplest_between
 from symrobust.model.blocks import Structure
 from symrobust.model.complex_matrix import ComplexMatrix
-from symrobust.numeric.ascent import Rescaled, aligned, descend, smaller, smallest_perturbation
+from symrobust.numeric.ascent import Rescaled, aligned, descend, smallest_perturbation
 from symrobust.numeric.exclusion import Exclusion, Node
 from symrobust.numeric.interior_point import Scaled
+from symrobust.numeric.peak_frequency import peak_window
 from symrobust.numeric.response import Response
 from symrobust.numeric.scalings import balanced_scales, optimal_scalings
 from symrobust.numeric.singularity import INSIDE, Bordered, Family, Perturbation
@@ -25,6 +26,8 @@ _QUICK_NODES = 300
 _CORNER_BLOCKS, _CORNER_ORDER = 6, 12
 # The frequencies from which the first local searches start, and those screened for them.
 _STARTS, _SCREENED = 3, 12
+# A perturbation whose size is less certain than this may do no harm at all.
+_MOST_ERROR = 0.1
 
 
 class MuSearch:
@@ -46,7 +49,7 @@ class MuSearch:
         self.failing: fmpq | None = None
         self.doubt: fmpq | None = None
         self.horizon = fmpq(10) ** 12
-        self.response_error = 0.0
+        self.response_error, self._has_started = 0.0, False
         # Another way to show that a size is safe, which is tried first.
         self.shortcut: Callable[[fmpq, bool], bool] | None = None
         order = len(family.A) if isinstance(family, Response) else 0
@@ -54,10 +57,9 @@ class MuSearch:
 
     def start(self) -> None:
         response = self._family
-        if not isinstance(response, Response):
+        if not isinstance(response, Response) or self._has_started:
             return
-        poles = response.poles[response.poles.imag >= 0]
-        frequencies = np.unique([0, math.inf, *np.abs(poles), *poles.imag]).tolist()
+        self._has_started, frequencies = True, response.pole_frequencies
         ranked = sorted(frequencies, key=lambda frequency: -self._rough_bound(frequency))
         bounds = [(self.bound_at(frequency, 1e-3), frequency) for frequency in ranked[:_SCREENED]]
         # A real block may act at one frequency alone, so its neighbours are tried as if complex.
@@ -151,6 +153,16 @@ class MuSearch:
             self.doubt = self._least_scaled_size(exclusion.trouble.frequency)
         return Outcome.UNDECIDED
 
+    def window(self, budget: Budget) -> tuple[float, float]:
+        """For a system and a witness: frequencies between which the peak lies."""
+        response, best, error = self._family, self.best, self.response_error
+        if best is None or not isinstance(response, Response):
+            return 0.0, math.inf
+        size, accuracy = best.size * (1 + error), max(min(self._tolerance, 1e-6), 1e-11, 16 * error)
+        return peak_window(
+            response, self._structure, best.frequency, size, accuracy, self._quick_nodes, budget
+        )
+
     def _look_at(self, node: Node, size: float) -> None:
         structure, frequency = self._structure, node.frequency
         if not node.centre.any():
@@ -199,16 +211,25 @@ class MuSearch:
         return Rescaled(self._family, np.diag(z), np.diag(1 / w)), (z, w)
 
     def _keep(self, found: Perturbation | None, scales: tuple[np.ndarray, np.ndarray]) -> None:
-        if found is None or smaller(self.best, found) is not found or not found.size < math.inf:
+        if found is None or not found.size < self._size_to_beat(found):
             return
         size: fmpq | None = to_fmpq(found.size)
         if self._exact is not None:
             size = mu_evidence.proved_size(
                 self._exact, self._structure, found.delta, found.moves, found.error, scales
             )
-        if size and (self.failing is None or size < self.failing):
-            self.best, self.failing = found, size
-            self.response_error = min(self._response_error(found), 1e100)
+        if size and (self.failing is None or size < self.failing or self._exact is None):
+            error = self._response_error(found)
+            if error < _MOST_ERROR:
+                self.best, self.failing, self.response_error = found, size, error / (1 - 2 * error)
+
+    def _size_to_beat(self, found: Perturbation) -> float:
+        """A search that drifts towards frequency 0 or infinity gains only rounding on that end."""
+        if self.best is None or self.failing is None:
+            return math.inf
+        new, old = (x.frequency in (0, math.inf) for x in (found, self.best))
+        noise = min(1e-13 + self.response_error, self._tolerance / 16)
+        return self.best.size * (1 + noise * (new - old))
 
     def _response_error(self, found: Perturbation) -> float:
         """The relative change of size that the frequency response's own error can cause."""

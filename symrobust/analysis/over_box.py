@@ -9,14 +9,18 @@ from flint import fmpq
 
 from symrobust.analysis.box_mean import mean_of_polynomials, sampled_mean
 from symrobust.analysis.bracket import Bracket, compare_with_one
-from symrobust.analysis.peak_search import centred_norm, largest_norm
+from symrobust.analysis.centred_norm import CentredNorm
+from symrobust.analysis.exact_radius import ExactRadius
+from symrobust.analysis.peak_search import largest_norm
 from symrobust.analysis.ranges import Span
-from symrobust.analysis.several import Path
+from symrobust.analysis.several import Path, RadiusSearch
 from symrobust.exact.box_proof import find_obstacle
+from symrobust.exact.rounded_factors import guards_about
 from symrobust.model.gauge import Box, Gauge
 from symrobust.results.budget import OutOfTime
 from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
+from symrobust.results.interval import Cause
 from symrobust.results.rationals import is_infinite, to_fraction
 
 _UNDECIDED = "it could not be decided whether the whole box is stable"
@@ -53,7 +57,7 @@ def _on_both(
 
 
 def _judged(found: Finding, outer: Finding, path: Path) -> Finding:
-    narrow = found.is_within(2 * to_fraction(path.options.tolerance))
+    narrow = found.is_within(to_fraction(path.options.tolerance))
     loose = "the ends of the ranges are not known closely enough for more digits"
     return replace(found, reason=found.reason or outer.reason or (None if narrow else loose))
 
@@ -83,18 +87,21 @@ def _mean(path: Path, gauge: Gauge) -> Finding:
         return sampled_mean(path, gauge)
     if not path.is_exact or not radius.lower:
         return Finding(Fraction(0), math.inf, radius.reason or _UNDECIDED)
-    top, bottom = centred_norm(path, gauge)
-    box, rtol = gauge.box(fmpq(1)), path.options.double_tolerance
-    if any(bottom.subs({axis: end}).is_zero() for axis, ends in enumerate(box) for end in ends):
+    norm, box, rtol = CentredNorm(path, gauge), gauge.box(fmpq(1)), path.options.double_tolerance
+    if norm.has_pole_on_a_face():
         return Finding.infinite("the norm has a pole on a whole face of the box")
     if radius.lower >= 1 and (
-        radius.upper > 1 or find_obstacle(bottom, [box], 40, path.budget) is None
+        radius.upper > 1 or find_obstacle(norm.above[1], [box], 40, path.budget) is None
     ):
-        return mean_of_polynomials(top, bottom, box, rtol, path.budget)
+        if norm.below is norm.above:
+            return mean_of_polynomials(*norm.below, box, rtol, path.budget)
+        low = mean_of_polynomials(*norm.below, box, rtol, path.budget.share(0.5))
+        high = mean_of_polynomials(*norm.above, box, rtol, path.budget)
+        return Finding(low.lower, high.upper, low.reason or high.reason)
     share = min(fmpq(999, 1000), fmpq(int(radius.lower * 1000), 1000)) or fmpq(
         *radius.lower.as_integer_ratio()
     )
-    part = mean_of_polynomials(top, bottom, gauge.box(share), 1e-3, path.budget)
+    part = mean_of_polynomials(*norm.below, gauge.box(share), 1e-3, path.budget)
     return Finding(
         part.lower * to_fraction(share) ** len(box), math.inf, radius.reason or _AT_THE_EDGE
     )
@@ -102,10 +109,24 @@ def _mean(path: Path, gauge: Gauge) -> Finding:
 
 def _radius_near_one(path: Path, gauge: Gauge, *, closed: bool) -> Finding:
     """Bounds on the stable radius about the box's centre, just good enough to compare it with 1."""
-    if not (path.is_defined_at(gauge.centre) and path.is_stable_at(gauge.centre)):
+    if not (path.problem.is_defined_at(gauge.centre) and path.is_stable_at(gauge.centre)):
         return Finding(Fraction(0), Fraction(0), witness=tuple(map(to_fraction, gauge.centre)))
-    search = path.radius_search(gauge, None, performance=True)
     path.budget.report("Showing that the box is stable")
+    if not path.is_exact:
+        # The certificates in doubles cover A alone.
+        bottoms = [
+            (part.denominator, Cause.UNDEFINED) for part in path.problem.symbolic.matrices[1:]
+        ]
+        options, constants = path.options, path.problem.constants
+        guards = guards_about(bottoms, gauge, constants, options.bits, path.budget)
+        ports = ExactRadius(guards, gauge, options.tolerance, options.bits, path.budget)
+        defined = _compared(path, ports, closed=closed)
+        if not defined.lower >= 1 or defined.upper == 1:
+            return replace(defined, lower=Fraction(0))
+    return _compared(path, path.radius_search(gauge, None, performance=True), closed=closed)
+
+
+def _compared(path: Path, search: RadiusSearch, *, closed: bool) -> Finding:
     first = compare_with_one(search, path.budget)
     if first.safe:
         return Finding(Fraction(1), math.inf)

@@ -4,17 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from flint import fmpq
 
+from symrobust.analysis import cost
+from symrobust.analysis.companion_kernel import CompanionKernel
 from symrobust.analysis.kernels import Kernel
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.ranges import Span
+from symrobust.errors import LimitError
 from symrobust.exact.maximum import decimal_near
 from symrobust.exact.one_parameter import ExactKernel
 from symrobust.exact.real_root import RealRoot
-from symrobust.results.budget import OutOfTime
+from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
 from symrobust.results.rationals import Bound, is_infinite, to_fraction
@@ -77,10 +81,23 @@ def _between(
         return find(RealRoot.of(left), RealRoot.of(right))
     undefined = problem.undefined_in(left, right, kernel.budget, closed=what == "worst")
     if undefined is None:
+        if what == "mean" and not isinstance(kernel, CompanionKernel):
+            hints = {"at_an_end": partial(_exact_mean, problem, kernel.budget)}
         return find(left, right, **hints)
     point = to_fraction(decimal_near(undefined, 100, kernel.budget, upward=True))
     note = f"the model is undefined at {problem.model.names[0]} = {short_text(point)}"
     return Finding.infinite(note, witness=(point,))
+
+
+def _exact_mean(problem: Problem, budget: Budget, left: fmpq, right: fmpq) -> Finding | None:
+    """Only the rational function can tell whether the norm has a pole at an end."""
+    try:
+        if not cost.is_cheap(problem, cost.FEW_SECONDS / 3, budget, poles=True):
+            return None
+        kernel = ExactKernel(problem.univariate_guardians(budget), problem.sample_time, 64, budget)
+        return kernel.mean(RealRoot.of(left), RealRoot.of(right))
+    except LimitError:
+        return None
 
 
 def _is_sharp(span: Span) -> bool:

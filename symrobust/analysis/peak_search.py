@@ -4,15 +4,14 @@ import math
 from collections.abc import Callable
 from itertools import islice
 
-from flint import fmpq, fmpq_mpoly
+from flint import fmpq
 
 from symrobust.analysis.bracket import Outcome, close
+from symrobust.analysis.centred_norm import CentredNorm
 from symrobust.analysis.proposals import higher_point, stepped
 from symrobust.analysis.several import Path, bracket_text
-from symrobust.exact.bernstein import shifted
 from symrobust.exact.box_proof import Kind
 from symrobust.exact.corners import fails_first_at_corners, obstacle_within
-from symrobust.exact.guardians import rational_polynomial
 from symrobust.exact.touching import stationary_point
 from symrobust.model.constant import Array, checked_double
 from symrobust.model.gauge import Gauge, Point
@@ -34,9 +33,16 @@ class _Peak:
         self._try(self.point)
 
     def _try(self, point: Point) -> None:
-        value = to_fmpq(self._path.norm_at(self._gauge.absolute(point)).lower)
+        value = self._value_at(point)
         if value > self.value:
             self.point, self.value, self.failing = point, value, 1 / value
+
+    def _value_at(self, point: Point) -> fmpq:
+        return to_fmpq(self._path.norm_at(self._gauge.absolute(point)).lower)
+
+    def reached(self) -> fmpq:
+        """A number that the norm reaches at ``point``."""
+        return self.value
 
     def _outcome(self, before: fmpq) -> Outcome:
         return (
@@ -47,10 +53,25 @@ class _Peak:
 
 
 class _ExactPeak(_Peak):
+    """It finds the largest value of the quotient above the norm."""
+
+    def __init__(self, path: Path, gauge: Gauge) -> None:
+        norm = CentredNorm(path, gauge)
+        (self._top, self._bottom), self._below = norm.above, norm.below
+        super().__init__(path, gauge)
+
+    def _value_at(self, point: Point) -> fmpq:
+        self._path.budget.check()
+        bottom = self._bottom(*point)
+        return self._top(*point) / bottom if bottom > 0 else fmpq(0)
+
+    def reached(self) -> fmpq:
+        top, bottom = self._below
+        return max(top(*self.point) / bottom(*self.point), fmpq(0))
+
     def start(self) -> None:
-        self._top, self._bottom = centred_norm(self._path, self._gauge)
-        corners = list(islice(self._gauge.corners(), _MOST_CORNERS))
-        self._try(max(corners, key=lambda x: self._top(*x) / self._bottom(*x)))
+        for corner in islice(self._gauge.corners(), _MOST_CORNERS):
+            self._try(corner)
 
     def is_settled(self) -> bool:
         room, gauge = self.value * self._bottom - self._top, self._gauge
@@ -135,17 +156,9 @@ def largest_norm(path: Path, gauge: Gauge) -> Finding:
         return f"Worst case between {bracket_text(search.value, 1 / safe if safe else None)}"
 
     safe, is_exact, reason = close(search, path.options.tolerance, path.budget, describe)
-    lower = to_fraction(search.value)
+    lower = to_fraction(search.reached())
     witness = tuple(map(to_fraction, gauge.absolute(search.point)))
-    upper = lower if is_exact else to_fraction(1 / safe) if safe else math.inf
+    upper = to_fraction(search.value) if is_exact else to_fraction(1 / safe) if safe else math.inf
     if not (is_exact or lower or reason):
         reason = "the norm cannot be told from zero"
     return Finding(lower, upper, reason, witness=witness)
-
-
-def centred_norm(path: Path, gauge: Gauge) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-    """The norm's numerator and denominator in the offsets, with the latter 1 at the centre."""
-    norm = path.problem.guardians(path.budget).h2_squared(path.budget)
-    top, bottom = (rational_polynomial(p) for p in (norm.numerator, norm.denominator))
-    unit = bottom(*gauge.centre)
-    return shifted(top / unit, gauge.centre), shifted(bottom / unit, gauge.centre)

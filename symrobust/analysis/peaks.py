@@ -6,9 +6,12 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from symrobust.analysis import assumptions
+from symrobust.analysis.irrationals import irrationals
 from symrobust.analysis.loops import (
+    Frequency,
     Harm,
     Loop,
     nominal_instability,
@@ -26,10 +29,11 @@ from symrobust.analysis.shortcuts import exact_gain_test, exact_radius_test
 from symrobust.errors import AssumptionError, ModelError
 from symrobust.model.blocks import Block, Structure, read_blocks, require_fit
 from symrobust.model.system import UncertainSystem, matrices
+from symrobust.results.budget import Budget
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.perturbed import Perturbed
-from symrobust.results.rationals import Bound, is_infinite, to_double, to_fraction
+from symrobust.results.rationals import Bound, is_infinite, to_double, to_fmpq, to_fraction
 from symrobust.results.result import Guarantee
 from symrobust.results.topic import Topic
 
@@ -144,26 +148,7 @@ def worst_case_gain(
     2.000000
     """
     options = read_options(digits, rtol, method, timeout, progress)
-    given, performance = _channels(system, blocks, options)
-    stretch, unstable = read_positive(size, "size"), nominal_instability(system, options)
-    zero = np.zeros(Structure(given).shape[::-1], complex) if given else None
-    if unstable is not None:
-        nominal = {parameter.name: parameter.nominal for parameter in system.parameters}
-        harm = Harm(Finding.infinite(), zero, nominal)
-        return _result(Topic("worst_case_gain", system), Finding.infinite(unstable), harm, options)
-    loop = Loop(system, options, stretch)
-    loop.shortcut = None if given else exact_gain_test(system, stretch, options)
-    held = tuple(replace(block, fixed=True) for block in (*loop.own, *given))
-    scales = (1.0,) * len(loop.own) + (to_double(stretch),) * len(given) + (1.0,)
-    topic = Topic(
-        "worst_case_gain", system, blocks=(*held, performance), scales=scales, stretch=stretch
-    )
-    harm = loop.harm(topic.blocks, scales)
-    undecided = harm.size.upper and not harm.size.lower
-    corner = unstable_corner(system, stretch, options) if undecided else None
-    if corner is not None:
-        return _result(topic, Finding.infinite(), Harm(Finding.infinite(), zero, corner), options)
-    return _result(topic, _reciprocal(harm.size), _without(harm, performance), options)
+    return _worst_gain(system, blocks, read_positive(size, "size"), options, locates=True)
 
 
 def largest_uncertainty(
@@ -207,6 +192,39 @@ def largest_uncertainty(
     )
 
 
+def gain_bounds(system: UncertainSystem, rtol: float, budget: Budget) -> Finding:
+    """The H-infinity norm of a system without parameters."""
+    options = Options(None, to_fmpq(rtol), "auto", budget)
+    gain = _worst_gain(system, None, fmpq(1), options, locates=False)
+    return Finding(gain.lower, gain.upper, gain.reason)
+
+
+def _worst_gain(
+    system: UncertainSystem, blocks: Any, stretch: fmpq, options: Options, *, locates: bool
+) -> Perturbed:
+    given, performance = _channels(system, blocks, options)
+    unstable = nominal_instability(system, options)
+    zero = np.zeros(Structure(given).shape[::-1], complex) if given else None
+    if unstable is not None:
+        nominal = {parameter.name: parameter.nominal for parameter in system.parameters}
+        harm = Harm(Finding.infinite(), zero, nominal)
+        return _result(Topic("worst_case_gain", system), Finding.infinite(unstable), harm, options)
+    loop = Loop(system, options, stretch)
+    loop.locates = locates
+    loop.shortcut = None if given else exact_gain_test(system, stretch, options)
+    held = tuple(replace(block, fixed=True) for block in (*loop.own, *given))
+    scales = (1.0,) * len(loop.own) + (to_double(stretch),) * len(given) + (1.0,)
+    topic = Topic(
+        "worst_case_gain", system, blocks=(*held, performance), scales=scales, stretch=stretch
+    )
+    harm = loop.harm(topic.blocks, scales)
+    undecided = harm.size.upper and not harm.size.lower
+    corner = unstable_corner(system, stretch, options) if undecided else None
+    if corner is not None:
+        return _result(topic, Finding.infinite(), Harm(Finding.infinite(), zero, corner), options)
+    return _result(topic, _reciprocal(harm.size), _without(harm, performance), options)
+
+
 def _peak(
     system: UncertainSystem, structure: Structure, options: Options, *, own_fixed: bool = False
 ) -> Perturbed:
@@ -221,7 +239,9 @@ def _peak(
     _require_stable(system, options)
     loop = Loop(system, options)
     blocks = (*(replace(block, fixed=own_fixed) for block in loop.own), *structure)
-    loop.shortcut = exact_radius_test(loop.space, system.dt, Structure(blocks), options)
+    if not irrationals(matrices(system)):
+        # The loop's constants are rounded, so an exact test would be about another system.
+        loop.shortcut = exact_radius_test(loop.space, system.dt, Structure(blocks), options)
     harm = loop.harm(blocks)
     topic = Topic("nu_peak" if own_fixed else "mu_peak", system, blocks=blocks)
     return _result(topic, _reciprocal(harm.size), harm, options)
@@ -289,15 +309,21 @@ def _assumed_ranges(system: UncertainSystem) -> list[str]:
     return [note] * bool(names)
 
 
+def _frequency(found: Frequency, labels: dict[str, Any], options: Options) -> Enclosure:
+    at, lower, upper = (x if x == math.inf else Fraction(x) for x in found)
+    is_narrow = Finding(lower, upper).is_within(to_fraction(options.tolerance))
+    reason = (
+        None if is_narrow else "a peak is flat, so its frequency has fewer digits than its height"
+    )
+    return Enclosure(**labels, lower=lower, upper=upper, reason=reason, _estimate=at)
+
+
 def _result(topic: Topic, value: Finding, harm: Harm, options: Options) -> Perturbed:
     labels: dict[str, Any] = {
         "guarantee": Guarantee.NUMERICAL,
         "method": "numeric",
         "digits": min(options.digits, DOUBLE_DIGITS),
     }
-    at: Bound | None = (
-        harm.frequency if harm.frequency in (None, math.inf) else Fraction(harm.frequency)
-    )
     return Perturbed(
         **labels,
         lower=value.lower,
@@ -306,6 +332,6 @@ def _result(topic: Topic, value: Finding, harm: Harm, options: Options) -> Pertu
         notes=(*value.notes, *_assumed_ranges(topic.system)),
         delta=harm.delta,
         parameters=harm.parameters or {},
-        frequency=None if at is None else Enclosure(**labels, lower=at, upper=at),
+        frequency=harm.frequency and _frequency(harm.frequency, labels, options),
         _topic=topic,
     )

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from symrobust.analysis import assumptions
+from symrobust.analysis import assumptions, cost
 from symrobust.analysis.cross_check import lazy_check
 from symrobust.analysis.kernels import Answer, Kernel, solve
 from symrobust.analysis.options import Options, ProgressCallback, read_options
@@ -162,7 +162,8 @@ def _solve(system: UncertainSystem, options: Options, span: Span, quantity: Quan
         tolerance = Fraction(1, 10**options.digits) if exact else to_fraction(options.tolerance)
         return [quantity(kernel, problem, span, tolerance)]
 
-    answer = solve(system, options, question, performance=True, poles=quantity is mean_over)
+    is_cheap = partial(cost.is_cheap, poles=quantity is mean_over)
+    answer = solve(system, options, question, performance=True, is_cheap=is_cheap)
     return replace(answer, guarantee=weakest(answer.guarantee, *(end.guarantee for end in span)))
 
 

@@ -1,11 +1,11 @@
 """Questions about a region of poles, as stability questions about each of its edges."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from flint import fmpq
 
 from symrobust.analysis import assumptions
 from symrobust.analysis.kernels import Answer
@@ -66,26 +66,35 @@ def nearest(ends: list[Finding], direction: int) -> Finding:
     for end in ends[1:]:
         if order(end, best) == -direction:
             best = end
-        elif (
-            order(end, best) == 0
-            and not (end.root and best.root)
-            and (end.lower, end.upper) != (best.lower, best.upper)
-        ):
-            pair = sorted((best, end), key=lambda found: direction * found.far(direction))
-            near = (min if direction > 0 else max)(best.near(direction), end.near(direction))
-            hull = Finding.between(near, pair[0].far(direction))
-            reason = next(
-                (f.reason for f in pair if f.reason and f.near(direction) == near), pair[0].reason
-            )
-            best = replace(
-                pair[0],
-                lower=hull.lower,
-                upper=hull.upper,
-                reason=reason,
-                root=None,
-                closed_form=None,
-            )
+        elif order(end, best) == 0:
+            best = _together(best, end, direction)
     return best
+
+
+def _together(one: Finding, other: Finding, direction: int) -> Finding:
+    """Of two ends that are equal, or may be. The lowest frequency names the edge."""
+    is_equal = bool(one.root and other.root) or one.lower == one.upper == other.lower == other.upper
+    first, second = sorted((one, other), key=lambda found: direction * found.far(direction))
+    frequencies = [end.frequency for end in (one, other) if end.frequency is not None]
+    if is_equal:
+        pair = len(frequencies) == 2
+        return other if pair and frequencies[1].upper < frequencies[0].lower else one
+    near = (min if direction > 0 else max)(one.near(direction), other.near(direction))
+    hull, frequency = Finding.between(near, first.far(direction)), None
+    reason = next(
+        (f.reason for f in (first, second) if f.reason and f.near(direction) == near), first.reason
+    )
+    if len(frequencies) == 2:
+        frequency = Finding(min(f.lower for f in frequencies), max(f.upper for f in frequencies))
+    found = replace(first, lower=hull.lower, upper=hull.upper, root=None, closed_form=None)
+    is_known = first.cause is second.cause
+    return replace(
+        found,
+        reason=reason,
+        frequency=frequency,
+        cause=first.cause if is_known else None,
+        edge=first.edge if is_known else None,
+    )
 
 
 def all_checks(checks: list[Callable[[], CrossCheck] | None]) -> Callable[[], CrossCheck] | None:
@@ -117,16 +126,18 @@ def _labelled(
     if found.cause is not Cause.INSTABILITY:
         return found
     frequency = found.frequency
-    if (
-        frequency is not None
-        and frequency.upper
-        and edge == "radius"
-        and not system.dt
-        and region.radius
-    ):
-        # The circle gave an angle, and the pole's frequency is its imaginary part.
-        with ball_precision(bits + 64):
-            angle = balls.spanning(to_fmpq(frequency.lower), to_fmpq(frequency.upper))
-            lower, upper = map(to_fraction, balls.bounds(angle.sin() * to_fmpq(region.radius)))
-        frequency = Finding(max(lower, to_fraction(to_fmpq(0))), upper if upper > 0 else math.inf)
+    if frequency is not None and edge == "radius" and not system.dt and region.radius:
+        # The circle gave angles, and a pole's frequency is its imaginary part.
+        parts = [
+            _height(angle, to_fmpq(region.radius), bits)
+            for angle in filter(None, (frequency, frequency.from_nyquist))
+        ]
+        frequency = Finding(min(x.lower for x in parts), min(x.upper for x in parts))
     return replace(found, edge=edge, frequency=frequency)
+
+
+def _height(angle: Finding, radius: fmpq, bits: int) -> Finding:
+    with ball_precision(bits + 64):
+        ball = balls.spanning(to_fmpq(angle.lower), to_fmpq(angle.upper))
+        lower, upper = balls.bounds(ball.sin() * radius)
+    return Finding(to_fraction(max(lower, fmpq(0))), to_fraction(min(upper, radius)))

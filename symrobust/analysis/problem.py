@@ -1,72 +1,122 @@
-"""A system made ready for the kernels: rational coefficients, and its costly parts kept."""
+"""A system made ready for the kernels, with its costly parts kept."""
 
-import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
-from flint import fmpq, fmpz_poly
+from flint import fmpq, fmpq_mpoly, fmpq_poly
 
-from symrobust.errors import ModelError
-from symrobust.exact.guardians import Guardians
+from symrobust.analysis.irrationals import ROUNDING_BITS, irrationals, rounded_model, simplified
+from symrobust.exact.constants import Constants
+from symrobust.exact.guardians import Guardians, rational_polynomial, value_at
 from symrobust.exact.isolation import coprime_parts, roots_between, roots_from
+from symrobust.exact.maximum import value_of
 from symrobust.exact.pencil import Pencils
+from symrobust.exact.real_guardians import RealGuardians, RealTable
+from symrobust.exact.real_polynomial import Univariate, on_curve_with
 from symrobust.exact.real_root import RealRoot
-from symrobust.model import matrix
+from symrobust.exact.ring import Element, Quotient
 from symrobust.model.conversion import to_rational
 from symrobust.model.gauge import Point
-from symrobust.model.irrational import Irrational, approximate
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial_form import PolynomialModel, along, polynomial_model, univariate
-from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
-from symrobust.model.system import SampleTime, UncertainSystem, derived, matrices
+from symrobust.model.system import SampleTime, UncertainSystem, derived
 from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import binary_exponent, to_fmpq
 
 # Zeros of denominators are found this accurately for the kernels in doubles.
 _LIMIT_BITS = 100
-_EXACT_ENTRIES = 10_000
 
 
 class Problem:
-    """A model in these variables, with what has been derived from it so far."""
+    """A model, with what has been derived from it so far.
 
-    def __init__(self, model: PolynomialModel, sample_time: fmpq) -> None:
-        self.model, self.sample_time = model, sample_time
+    In ``symbolic`` the irrational ``constants``, if there are any, are the last variables. In
+    ``model`` they are rounded, with bounds on what that changes.
+    """
+
+    def __init__(
+        self, symbolic: PolynomialModel, sample_time: fmpq, constants: Constants | None = None
+    ) -> None:
+        self.symbolic, self.sample_time, self.constants = symbolic, sample_time, constants
         self._guardians: Guardians | None = None
         self._pencils: Pencils | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.model, self.sample_time)
+        return Problem, (self.symbolic, self.sample_time, self.constants)
 
     @staticmethod
     def of(space: StateSpace, names: Sequence[str], dt: SampleTime) -> "Problem":
+        """Without ``names``, the model still has one variable, which it does not use."""
+        constants = Constants.of(found) if (found := irrationals(space)) else None
+        variables = [*(names or [""]), *constants.generators] if constants else names
         return Problem(
-            polynomial_model(space, names, discrete=bool(dt)),
+            polynomial_model(space, variables, discrete=bool(dt)),
             fmpq(1) if dt is True or not dt else to_rational(dt, "dt"),
+            constants,
         )
+
+    @cached_property
+    def model(self) -> PolynomialModel:
+        return self.rounded(ROUNDING_BITS).symbolic
+
+    def rounded(self, bits: int) -> "Problem":
+        """A problem with rational coefficients. It may have other answers than this one."""
+        if self.constants is None:
+            return self
+        return Problem(rounded_model(self.symbolic, self.constants, bits), self.sample_time)
 
     def along(self, start: Point, direction: Point) -> "Problem":
         """The problem of one parameter, on a line."""
-        return Problem(along(self.model, start, direction), self.sample_time)
+        return Problem(along(self.symbolic, start, direction), self.sample_time, self.constants)
 
     def at(self, point: Point) -> "Problem":
         """The problem without parameters, at a point."""
-        fixed = along(self.model, point, [fmpq(0)] * len(point))
-        return Problem(fixed._replace(names=()), self.sample_time)
+        fixed = along(self.symbolic, point, [fmpq(0)] * len(point))
+        names = ("", *fixed.names[1:]) if self.constants else ()
+        return Problem(fixed._replace(names=names), self.sample_time, self.constants)
 
     def guardians(self, budget: Budget) -> Guardians:
+        """In the variables of ``symbolic``."""
         if self._guardians is None:
-            self._guardians = Guardians(self.model, budget)
+            self._guardians = Guardians(self.symbolic, budget)
         return self._guardians
+
+    def univariate_guardians(self, budget: Budget) -> Guardians | RealGuardians:
+        """For one parameter or none."""
+        guardians = self.guardians(budget)
+        return guardians if self.constants is None else RealGuardians(guardians, self.constants)
 
     def pencils(self, budget: Budget) -> Pencils:
         if self._pencils is None:
             self._pencils = Pencils(self.model, budget)
         return self._pencils
+
+    def is_defined_at(self, point: Point) -> bool:
+        bottoms = (part.denominator for part in self.symbolic.matrices)
+        if self.constants is None:
+            return all(bottom(*point) for bottom in bottoms)
+        return all(on_curve_with(self.constants, bottom, _fixed(point)) for bottom in bottoms)
+
+    def is_stable_at(self, point: Point, budget: Budget) -> bool:
+        """Exactly, for several parameters."""
+        guardians = self.guardians(budget)
+        if self.constants is None:
+            return guardians.is_stable_at(point, budget)
+        bottom, *a = self._at(point, self.constants, guardians.A.denominator, *guardians.a)
+        return bool(bottom) and RealTable(a, self.constants).is_hurwitz_at(fmpq(0), budget)
+
+    def norm_at(self, point: Point, bits: int, budget: Budget) -> Finding:
+        """Exactly, for several parameters, at a stable point where the model is defined."""
+        norm = self.guardians(budget).h2_squared(budget)
+        if self.constants is None:
+            return Finding.exactly(
+                value_at(norm.numerator, point) / value_at(norm.denominator, point)
+            )
+        top, bottom = self._at(point, self.constants, norm.numerator, norm.denominator)
+        return value_of(Quotient(top, bottom), fmpq(0), bits, budget)
 
     def next_undefined(
         self,
@@ -94,56 +144,33 @@ class Problem:
         inside = (x for x in roots if closed or not (x.is_rational and x.lower in (left, right)))
         return next(inside, None)
 
-    def _denominator(self, performance: bool, budget: Budget) -> fmpz_poly:
-        product = univariate(self.model.A.denominator)
-        for part in self.model.matrices[1:] if performance else ():
-            product *= univariate(part.denominator)
-        return coprime_parts([product.numer()], budget)[0]
+    def _denominator(self, performance: bool, budget: Budget) -> Univariate:
+        product: fmpq_mpoly = self.symbolic.A.denominator
+        for part in self.symbolic.matrices[1:] if performance else ():
+            product = product * part.denominator
+        whole = (
+            univariate(product).numer()
+            if self.constants is None
+            else on_curve_with(self.constants, product, [fmpq_poly([0, 1])])
+        )
+        found: Univariate = coprime_parts([whole], budget)[0]
+        return found
+
+    @staticmethod
+    def _at(point: Point, constants: Constants, *elements: Element) -> list[Univariate]:
+        return [on_curve_with(constants, rational_polynomial(x), _fixed(point)) for x in elements]
 
 
-def problems(system: UncertainSystem, bits: int, *, performance: bool) -> list[Problem]:
-    """One problem; or two, with the irrational constants rounded well past ``bits``.
-
-    Rounding could hide a point where a pole only touches the boundary. So the first problem has
-    its poles moved outward, by much more than the rounding, and the second inward.
-    """
-    space, names = matrices(system), [parameter.name for parameter in system.parameters]
-    if not performance and irrationals(space[1:]):
+def problem_of(system: UncertainSystem, *, performance: bool) -> Problem:
+    """Without ``performance``, constants that only B, C and D hold are left out."""
+    space, names = simplified(system), [parameter.name for parameter in system.parameters]
+    alone = not performance and bool(irrationals(space[1:]))
+    if alone:
         states = space.A.shape[0]
         space = StateSpace(space.A, *map(ParametricMatrix, [(states, 0), (0, states), (0, 0)]))
-    constants = irrationals(space)
-    if not constants:
-        key = "whole" if space is matrices(system) else "A alone"
-        return [derived(system, key, partial(Problem.of, space, names, system.dt))]
-
-    def rounded(side: int) -> Problem:
-        # Uneven offsets keep the errors of the two problems, and of two constants, from agreeing.
-        offset = (2 * side + 1) * fmpq(2) ** -(3 * bits)
-        values = {
-            str(c): Scalar.of(approximate(c, 3 * bits + 8) * (1 + offset * (index + 1)))
-            for index, c in enumerate(constants)
-        }
-        parts = space.map(lambda part: matrix.in_lowest_terms(matrix.substitute(part, values)))
-        shift = Scalar.of(-side * fmpq(2) ** (_level(parts.A, system) * (not system.dt) - 2 * bits))
-        moved = matrix.scale(shift, parts.A if system.dt else matrix.identity(parts.A.shape[0]))
-        return Problem.of(parts._replace(A=matrix.add(parts.A, moved)), names, system.dt)
-
-    return [derived(system, (performance, bits, side), partial(rounded, side)) for side in (-1, 1)]
+    key = "A alone" if alone else "whole"
+    return derived(system, key, partial(Problem.of, space, names, system.dt))
 
 
-def _level(A: ParametricMatrix, system: UncertainSystem) -> int:
-    """The binary exponent of A's largest entry at the nominal point; 0 if it has none."""
-    nominal = {p.name: Scalar.of(to_fmpq(p.nominal)) for p in system.parameters}
-    try:
-        fixed = matrix.as_constant(matrix.substitute(A, nominal))
-    except ModelError:
-        return 0
-    if fixed.cost > _EXACT_ENTRIES:
-        return math.frexp(fixed.magnitudes.max())[1]
-    return max(map(binary_exponent, fixed.entries().values()), default=0)
-
-
-def irrationals(parts: Sequence[ParametricMatrix]) -> list[Irrational]:
-    return sorted(
-        {v for part in parts for v in matrix.variables(part) if isinstance(v, Irrational)}
-    )
+def _fixed(point: Point) -> list[fmpq_poly]:
+    return [fmpq_poly([x]) for x in point]

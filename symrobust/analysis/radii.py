@@ -1,7 +1,9 @@
 """How far all the parameters may move together before stability, or an H2 bound, is lost."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -14,9 +16,11 @@ from symrobust.analysis.options import Options, ProgressCallback, read_gamma, re
 from symrobust.analysis.pole_regions import by_edge, joined, nearest
 from symrobust.analysis.several import SEARCH_SECONDS, Path, solve_several
 from symrobust.errors import AssumptionError, ModelError, printable
+from symrobust.exact.real_root import RealRoot
 from symrobust.model.gauge import Gauge
 from symrobust.model.region import read_region
 from symrobust.model.system import UncertainSystem
+from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding, first_of
 from symrobust.results.rationals import is_infinite, to_fmpq, to_fraction
@@ -175,6 +179,8 @@ def _from_interval(answer: Answer, gauge: Gauge) -> Answer:
     centre, distances = to_fraction(gauge.centre[0]), []
     for width in map(to_fraction, gauge.sides(0)):
         end, direction = answer.findings[width > 0], 1 if width > 0 else -1
+        if isinstance(end.root, RealRoot) and end.reason is None:
+            end = _apart_from(gauge.centre[0], end, end.root, answer.options)
         near, far = (
             math.inf if is_infinite(x) else (x - centre) / width
             for x in (end.near(direction), end.far(direction))
@@ -196,12 +202,26 @@ def _from_interval(answer: Answer, gauge: Gauge) -> Answer:
     )
 
 
-def _least_form(forms: list[Any]) -> Any:
+def _apart_from(centre: fmpq, end: Finding, root: RealRoot, options: Options) -> Finding:
+    """The end with as many more bits as its distance from the centre loses to cancellation."""
+    bits, middle, budget = options.bits, to_fraction(centre), options.budget.share(0).extended(0.25)
+    tolerance = Fraction(4, 2**options.bits)
+    with suppress(OutOfTime):
+        while not Finding(end.lower - middle, end.upper - middle).is_within(tolerance):
+            bits += 16 + bits // 8
+            found = root.enclosure(bits, budget)
+            end = replace(end, lower=found.lower, upper=found.upper)
+    return end
+
+
+def _least_form(forms: list[Any], budget: Budget) -> Any:
     import sympy
 
-    values = {form() for form in forms}
+    values = {form(budget) for form in forms}
     return values.pop() if len(values) == 1 else sympy.Min(*values, evaluate=False)
 
 
-def _scaled_form(form: Any, centre: Any, width: Any) -> Any:
-    return (form() - centre) / width
+def _scaled_form(form: Any, centre: Any, width: Any, budget: Budget) -> Any:
+    from symrobust.exact.closed_forms import shifted
+
+    return shifted(form(budget), to_fmpq(centre), to_fmpq(width))

@@ -9,9 +9,12 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.errors import AssumptionError, ModelError, printable, suggestion
+from symrobust.exact.constants import Constants
+from symrobust.exact.isolation import roots_between
+from symrobust.exact.real_polynomial import simplest
 from symrobust.exact.real_root import RealRoot
 from symrobust.model.conversion import to_constant
-from symrobust.model.irrational import Irrational, approximate
+from symrobust.model.irrational import Irrational
 from symrobust.model.notation.names import find_name
 from symrobust.model.parameter import Parameter
 from symrobust.model.system import UncertainSystem
@@ -87,6 +90,9 @@ def _span(system: UncertainSystem, parameter: Parameter, source: Any, bits: int)
     # An end's cause says nothing about any other model, nor a region's edge about stability.
     topic = source._topic if isinstance(source, Interval) else None
     own = topic is not None and topic.system is system and topic.region is None
+    # In doubles, a bound on a norm may be lost inside the bounds, just before the stated cause.
+    if own and topic is not None and topic.bound is not None:
+        own = source.guarantee is Guarantee.PROVED
     listed = isinstance(source, list | tuple | Interval) or (
         isinstance(source, np.ndarray) and source.ndim
     )
@@ -125,7 +131,9 @@ def _end(source: Any, own: bool, bits: int) -> RangeEnd:
     value = to_constant(source, "over")
     if value.rational is not None:
         return RangeEnd.at(value.rational)
-    # The power 1 makes the whole expression one constant, which ball arithmetic then encloses.
-    near = approximate(Irrational("power", (value, value / value)), 2 * bits)
-    error = abs(near) * fmpq(2) ** (1 - 2 * bits)
-    return RangeEnd(near - error, near + error, None)
+    constants = Constants.of(name for name in value.variables if isinstance(name, Irrational))
+    top, bottom = constants.quotient(value)
+    line = simplest(constants, constants.context.gen(0) * bottom - top)
+    root = next(roots_between(line, None, None, Budget()))
+    found = root.enclosure(2 * bits, Budget())
+    return RangeEnd(to_fmpq(found.lower), to_fmpq(found.upper), root)

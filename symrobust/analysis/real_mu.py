@@ -11,10 +11,11 @@ from flint import fmpq, fmpq_mpoly_ctx
 from symrobust.analysis.bracket import close
 from symrobust.analysis.exact_radius import ExactRadius
 from symrobust.analysis.options import Options
-from symrobust.exact.factors import factors_about
 from symrobust.exact.guardians import rational_polynomial
 from symrobust.exact.integer_matrix import characteristic_polynomial, integer_matrix
+from symrobust.exact.real_root import RealRoot
 from symrobust.exact.ring import Ring
+from symrobust.exact.rounded_factors import guards_about
 from symrobust.model.blocks import Structure
 from symrobust.model.complex_matrix import ComplexMatrix
 from symrobust.model.constant import Rationals
@@ -41,10 +42,12 @@ def real_mu(
     """The value and its Delta; ``None`` if the radius could not be decided."""
     count = max(len(structure), 2)
     zero, one = (fmpq(0),) * count, (fmpq(1),) * count
-    factors = factors_about(
-        [(_determinant(M, structure, count, budget), Cause.UNDEFINED)], zero, budget
+    gauge, guard = (
+        Gauge(zero, one, one),
+        (_determinant(M, structure, count, budget), Cause.UNDEFINED),
     )
-    search = ExactRadius(factors, Gauge(zero, one, one), options.tolerance, options.bits, budget)
+    factors = guards_about([guard], gauge, None, options.bits, budget)
+    search = ExactRadius(factors, gauge, options.tolerance, options.bits, budget)
     bracket = close(search, options.tolerance, budget, lambda _: "mu as the reciprocal of a radius")
     failure = search.failure
     if bracket.reason is not None and budget.remaining != 0:
@@ -78,5 +81,7 @@ def _determinant(M: ComplexMatrix, structure: Structure, count: int, budget: Bud
     )
 
 
-def _reciprocal(root: Any) -> Any:
-    return 1 / root.to_sympy()
+def _reciprocal(root: RealRoot, budget: Budget) -> Any:
+    from symrobust.exact.closed_forms import quotient
+
+    return quotient(1, root.closed_form(budget))

@@ -7,10 +7,11 @@ from typing import Any, TypeVar, cast
 
 from symrobust.analysis import assumptions, cost
 from symrobust.analysis.intervals import h2_interval, stability_interval
+from symrobust.analysis.irrationals import ROUNDING_BITS
 from symrobust.analysis.lyapunov import lyapunov_regions
 from symrobust.analysis.options import read_gamma
 from symrobust.analysis.performance import average_h2_squared, worst_case_h2_squared
-from symrobust.analysis.problem import Problem, problems
+from symrobust.analysis.problem import Problem, problem_of
 from symrobust.analysis.radii import stability_radius
 from symrobust.analysis.sets import stability_set
 from symrobust.errors import SymrobustError
@@ -27,7 +28,6 @@ from symrobust.results.witnessed import Radius, WorstCase
 R = TypeVar("R", bound=Result)
 # An answer that was not asked for is left out of the picture after this long.
 _SECONDS = 5.0
-_BITS = 64
 
 
 class Scene:
@@ -49,7 +49,7 @@ class Scene:
 
     @cached_property
     def problem(self) -> Problem:
-        return problems(self.system, _BITS, performance=True)[0]
+        return problem_of(self.system, performance=True).rounded(ROUNDING_BITS)
 
     @cached_property
     def is_small(self) -> bool:

@@ -121,10 +121,11 @@ def _members(
 
     def question(kernel: Kernel, problem: Problem) -> list[Finding]:
         members = list(cast(ExactKernel, kernel).intervals(gamma))
-        points[:] = points or [point for point, _, _ in members]
+        points[:] = [point for point, _, _ in members]
         return [end for _, *ends in members for end in ends]
 
-    answer = solve(system, replace(options, method="exact"), question, performance=performance)
+    exact = replace(options, method="exact")
+    answer = solve(system, exact, question, performance=performance, has_fast_path=False)
     check = lazy_check(
         answer,
         answer.findings,

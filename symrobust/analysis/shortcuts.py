@@ -11,10 +11,11 @@ from flint import fmpq
 
 from symrobust.analysis import cost
 from symrobust.analysis.options import Options
-from symrobust.analysis.problem import problems
+from symrobust.analysis.problem import problem_of
 from symrobust.analysis.radii import gauge_of, stability_radius
 from symrobust.analysis.several import SEARCH_SECONDS
 from symrobust.errors import SymrobustError
+from symrobust.exact.constants import Undecided
 from symrobust.exact.gain import GainGuard
 from symrobust.exact.real_root import RealRoot
 from symrobust.model import matrix
@@ -35,18 +36,21 @@ Shortcut = Callable[[fmpq, bool], bool]
 def exact_gain_test(system: UncertainSystem, stretch: fmpq, options: Options) -> Shortcut | None:
     """For one parameter in a small model: whether the gain on its range is below ``1/size``."""
     budget = options.budget.with_default(SEARCH_SECONDS)
-    problem = problems(system, options.bits, performance=True)[0]
-    if len(system.parameters) != 1 or not cost.is_gain_cheap(problem, budget):
+    problem = problem_of(system, performance=True)
+    if len(system.parameters) != 1 or not cost.is_gain_cheap(problem, cost.FEW_SECONDS, budget):
         return None
     gauge = gauge_of(system)
     (origin,) = gauge.centre
 
     def is_below(size: fmpq, quick: bool) -> bool:
-        guard = GainGuard(problem.guardians(budget), 1 / size, budget)
         ends = ((1 if side > 0 else -1, origin + side * stretch) for side in gauge.sides(0))
-        return guard.is_below_at(origin) and not any(
-            guard.first_loss(origin, direction, RealRoot.of(end)) for direction, end in ends
-        )
+        try:
+            guard = GainGuard(problem.univariate_guardians(budget), 1 / size, budget)
+            return guard.is_below_at(origin) and not any(
+                guard.first_loss(origin, direction, RealRoot.of(end)) for direction, end in ends
+            )
+        except Undecided:
+            return False
 
     return is_below
 
@@ -69,7 +73,7 @@ def exact_radius_test(
         budget = Budget(cost.FEW_SECONDS if left is None else min(cost.FEW_SECONDS, left / 3))
         try:
             closed = _closed(space, dt, structure)
-            problem = problems(closed, options.bits, performance=False)[0]
+            problem = problem_of(closed, performance=False)
             if len(structure) > 1 and not cost.is_cheap_for_several(
                 problem, budget, performance=False
             ):

@@ -1,19 +1,18 @@
 """The matrix M_gamma, its determinant and the squared H2 norm, as SymPy objects."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import sympy
 
 from symrobust.analysis import assumptions, cost
 from symrobust.analysis.options import ProgressCallback, read_budget, read_gamma
-from symrobust.analysis.problem import Problem, irrationals
+from symrobust.analysis.problem import problem_of
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact.guardians import Guardians
 from symrobust.exact.ring import Element, Quotient, Ring, terms_of
 from symrobust.model.sympy_forms import rational, symbol
-from symrobust.model.system import UncertainSystem, derived, matrices
+from symrobust.model.system import UncertainSystem, matrices
 from symrobust.results.budget import Budget
 
 # M_gamma has n^4 entries.
@@ -87,7 +86,7 @@ def guardian_polynomial(
         assumptions.require_finite_norm(system)
         bound = _read_bound(system, gamma)
     guardians = _guardians(system, budget)
-    symbols = [*map(symbol, guardians.model.names)] or [sympy.Symbol("q")]
+    symbols = [symbol(name or "q") for name in guardians.model.names] or [sympy.Symbol("q")]
     determinant = _determinant(guardians, bound, budget)
     count = len(system.parameters)
     top, bottom = (
@@ -129,10 +128,7 @@ def h2_squared(
 
 def _guardians(system: UncertainSystem, budget: Budget) -> Guardians:
     """Irrational constants are further variables."""
-    constants = irrationals(matrices(system))
-    names = [*(parameter.name for parameter in system.parameters), *constants]
-    build = partial(Problem.of, matrices(system), names, system.dt)
-    problem = derived(system, "symbolic" if constants else "whole", build)
+    problem = problem_of(system, performance=True)
     cost.require_feasible(problem.model)
     return problem.guardians(budget)
 

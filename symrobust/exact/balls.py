@@ -8,7 +8,7 @@ from flint import arb, fmpq
 from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.finding import Finding
 from symrobust.results.precision import ball_precision
-from symrobust.results.rationals import binary_exponent, to_fraction
+from symrobust.results.rationals import binary_exponent, to_fmpq, to_fraction
 
 # A first pass at this accuracy leaves an answer if the time runs out on the digits asked for.
 FIRST_BITS = 128
@@ -23,6 +23,11 @@ def to_rational(point: arb) -> fmpq:
 def bounds(ball: arb) -> tuple[fmpq, fmpq]:
     middle, radius = to_rational(ball), to_rational(ball.rad())
     return middle - radius, middle + radius
+
+
+def middle_and_radius(found: Finding) -> tuple[fmpq, fmpq]:
+    lower, upper = to_fmpq(found.lower), to_fmpq(found.upper)
+    return (lower + upper) / 2, (upper - lower) / 2
 
 
 def spanning(lower: fmpq, upper: fmpq) -> arb:

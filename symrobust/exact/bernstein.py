@@ -13,9 +13,9 @@ from functools import lru_cache
 import numpy as np
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
-from symrobust.errors import LimitError
 from symrobust.model.constant import Array
 from symrobust.model.gauge import Box, Point
+from symrobust.results.budget import Budget, TooLarge
 from symrobust.results.rationals import binary_exponent, to_double, to_fmpq
 
 EPS = sys.float_info.epsilon
@@ -125,12 +125,14 @@ def middle(box: Box) -> Point:
     return tuple((low + high) / 2 for low, high in box)
 
 
-def shifted(polynomial: fmpq_mpoly, centre: Point) -> fmpq_mpoly:
+def shifted(polynomial: fmpq_mpoly, centre: Point, budget: Budget | None = None) -> fmpq_mpoly:
     """``polynomial(centre + x)``. One variable at a time is far quicker than all at once."""
     for axis, offset in enumerate(centre):
         if offset and polynomial.degrees()[axis] > 0:
             term, total = polynomial, polynomial
             for order in range(1, int(polynomial.degrees()[axis]) + 1):
+                if budget is not None:
+                    budget.check()
                 term = term.derivative(axis) * (offset / order)
                 total += term
             polynomial = total
@@ -140,7 +142,7 @@ def shifted(polynomial: fmpq_mpoly, centre: Point) -> fmpq_mpoly:
 def require_tensor(degrees: Sequence[int]) -> None:
     count = math.prod(degree + 1 for degree in degrees)
     if count > MOST_COEFFICIENTS:
-        raise LimitError(
+        raise TooLarge(
             f"A proof would need {count:.2g} Bernstein coefficients at once, and the limit is "
             f"{MOST_COEFFICIENTS:.2g}. Use the method 'numeric', or fix some parameters."
         )

@@ -187,7 +187,7 @@ def _polished_eigenvalues(M: fmpq_mat, polynomial: fmpq_poly, budget: Budget) ->
         for z in map(mpmath.mpmathify, starts.tolist()):
             for _ in range(8 + mpmath.mp.prec.bit_length()):
                 budget.check()
-                value, slope = mpmath.polyval(coefficients, z, derivative=True)
+                value, slope = _horner(coefficients, z)
                 if not slope:
                     return []
                 z -= value / slope
@@ -201,6 +201,14 @@ def _polished_eigenvalues(M: fmpq_mat, polynomial: fmpq_poly, budget: Budget) ->
 
 def _coefficients(polynomial: fmpq_poly) -> list[Any]:
     return list(_to_mpmath([polynomial.coeffs()[::-1]]))
+
+
+def _horner(coefficients: list[Any], z: Any) -> tuple[Any, Any]:
+    """The value and the slope. mpmath's versions disagree on the order that ``polyval`` takes."""
+    value = slope = mpmath.mpf(0)
+    for coefficient in coefficients:
+        value, slope = value * z + coefficient, slope * z + value
+    return value, slope
 
 
 def _real_among(
@@ -245,8 +253,8 @@ def _by_eigenvalues(
     tops, slopes = _coefficients(top), _coefficients(characteristic.derivative())
     below, above = _to_mpmath([list(ends)])
     total = mpmath.fsum(
-        mpmath.polyval(tops, z)
-        / mpmath.polyval(slopes, z)
+        _horner(tops, z)[0]
+        / _horner(slopes, z)[0]
         * ((mpmath.log1p(-below * z) - mpmath.log1p(-above * z)) / z if z else above - below)
         for z in poles
     )

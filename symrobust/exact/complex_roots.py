@@ -1,12 +1,16 @@
-"""All the roots of an integer polynomial, in balls, at any precision."""
+"""All the roots of a polynomial, in balls, at any precision."""
 
 from typing import Any
 
-from flint import acb, acb_poly, arb, fmpz_poly
+from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from symrobust.exact import balls
+from symrobust.results.budget import Budget
 from symrobust.results.precision import ball_precision
 
 _ISOLATION_BITS = 128
+# Degree squared times precision, from which the search for the roots takes about a second.
+LONG_WORK = 2_000_000
 
 
 def complex_roots(polynomial: fmpz_poly, bits: int) -> list[tuple[acb, int]]:
@@ -18,6 +22,31 @@ def complex_roots(polynomial: fmpz_poly, bits: int) -> list[tuple[acb, int]]:
             start = min(bits, 4 * start)
         found += [(root, multiplicity) for root in roots]
     return found
+
+
+def roots_of_balls(polynomial: arb_poly, budget: Budget) -> list[acb] | None:
+    """Disjoint balls that each hold one root, whatever the coefficients are within their balls.
+
+    A disc of ``degree`` Newton steps around any point holds a root. The points are the roots of
+    the midpoints. ``None`` asks for a higher precision.
+    """
+    degree, slope = polynomial.degree(), polynomial.derivative()
+    middles = fmpq_poly([balls.to_rational(x) for x in polynomial.coeffs()]).numer().coeffs()
+    long = degree**2 * ctx.prec > LONG_WORK
+    discs: list[acb] = []
+    for parts in budget.run(_midpoints, middles, ctx.prec, long=long):
+        z = acb(*parts).mid()
+        radius = arb(0, (degree * abs(polynomial(z) / slope(z))).upper())
+        disc = z + acb(radius, radius)
+        if not disc.is_finite() or any(disc.overlaps(other) for other in discs):
+            return None
+        discs.append(disc)
+    return discs if len(discs) == degree else None
+
+
+def _midpoints(coefficients: list[fmpz], bits: int) -> list[tuple[fmpq, fmpq]]:
+    roots = complex_roots(fmpz_poly(coefficients), bits)
+    return [(balls.to_rational(z.real), balls.to_rational(z.imag)) for z, _ in roots]
 
 
 def _refined(factor: fmpz_poly, start: int, bits: int) -> list[acb] | None:

@@ -23,26 +23,7 @@ def obstacle_within(
     effort: float = float("inf"),
 ) -> Obstacle | None:
     """``None`` proves the polynomial positive on the closed set, but for the holes."""
-    variables = polynomial.context().gens()
-    parts: list[tuple[Box, fmpq_mpoly | None]] = [(gauge.box(radius), None)]
-    if not gauge.is_box:
-        power, present = int(gauge.norm), [degree > 0 for degree in polynomial.degrees()]
-        corners = {
-            tuple(
-                w if p else gauge.sides(i)[0]
-                for i, (w, p) in enumerate(zip(c, present, strict=True))
-            ): None
-            for c in gauge.orthants()
-        }
-        parts = []
-        for corner in corners:
-            used = (
-                (x / w) ** power for x, w, p in zip(variables, corner, present, strict=True) if p
-            )
-            parts.append(
-                (spanned(scaled(corner, radius)), radius**power - sum(used, polynomial * 0))
-            )
-    for box, constraint in parts:
+    for box, constraint in _parts(polynomial, gauge, radius):
         boxes = [box]
         for hole in holes:
             boxes = [piece for whole in boxes for piece in without(whole, hole)]
@@ -50,6 +31,20 @@ def obstacle_within(
         if found is not None:
             return found
     return None
+
+
+def _parts(
+    polynomial: fmpq_mpoly, gauge: Gauge, radius: fmpq
+) -> Iterator[tuple[Box, fmpq_mpoly | None]]:
+    """Boxes that cover the set, each with a constraint that is not negative on the set."""
+    if gauge.is_box:
+        yield gauge.box(radius), None
+        return
+    power, degrees = int(gauge.norm), list(map(int, polynomial.degrees()))
+    for corner in gauge.orthants(degrees):
+        parts = zip(polynomial.context().gens(), corner, degrees, strict=True)
+        used = ((x / width) ** power for x, width, degree in parts if degree > 0)
+        yield spanned(scaled(corner, radius)), radius**power - sum(used, polynomial * 0)
 
 
 def fails_first_at_corners(

@@ -52,6 +52,10 @@ class Crossing:
 
         return find_crossing(self._parts, gauge.box(size), is_stable_at, depth, budget, effort)
 
+    def steepest_descent(self, gauge: Gauge) -> Point | None:
+        """Known only for an affine guard."""
+        return None
+
     def fails_first_at_corners(self, gauge: Gauge, radius: fmpq, budget: Budget) -> bool:
         box = gauge.box(radius)
         return crosses_first_at_corners(self._parts, box, _CORNER_DEPTH, budget, _CORNER_EFFORT)

@@ -1,12 +1,15 @@
 """The frequency at which a pole meets the stability boundary."""
 
+from dataclasses import replace
 from itertools import zip_longest
 from typing import NamedTuple
 
-from flint import arb, arb_poly, fmpq, fmpz_poly
+from flint import arb, arb_poly, fmpq
 
 from symrobust.exact import balls
 from symrobust.exact.guardians import Guardians
+from symrobust.exact.real_guardians import RealGuardians, RealTable
+from symrobust.exact.real_polynomial import Univariate, as_balls
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.routh import RouthTable
 from symrobust.results.budget import Budget
@@ -25,26 +28,43 @@ class TimeBase(NamedTuple):
     unit: fmpq
 
     @staticmethod
-    def of(guardians: Guardians, sample_time: fmpq) -> "TimeBase":
+    def of(guardians: Guardians | RealGuardians, sample_time: fmpq) -> "TimeBase":
         discrete = guardians.model.discrete
         return TimeBase(discrete, sample_time if discrete else fmpq(guardians.time_scale))
 
 
 def crossing_frequency(
-    table: RouthTable, end: RealRoot, time_base: TimeBase, bits: int, budget: Budget
+    table: RouthTable | RealTable, end: RealRoot, time_base: TimeBase, bits: int, budget: Budget
 ) -> Finding:
     """The lowest frequency of a pole on the boundary, at the end of a stable interval."""
+    found, is_single = _lowest(table, end, time_base, bits, budget)
+    if is_single or not (time_base.discrete and found.upper):
+        return found
+    # Reversing the coefficients takes z to -z.
+    mirrored, _ = _lowest(table.of(table.a[::-1]), end, time_base, bits, budget)
+    return replace(found, from_nyquist=mirrored)
+
+
+def _lowest(
+    table: RouthTable | RealTable, end: RealRoot, time_base: TimeBase, bits: int, budget: Budget
+) -> tuple[Finding, bool]:
+    """The frequency, and whether just one pair of poles is known to have arrived."""
     a, (discrete, unit) = table.a, time_base
-    if end.is_root_of(a[-1]):
-        return Finding.exactly(fmpq(0))
+
+    def vanishes(polynomial: Univariate) -> bool:
+        return end.is_root_of(polynomial, budget)
+
+    if vanishes(a[-1]):
+        return Finding.exactly(fmpq(0)), False
     # In discrete time, each pole at z = -1 lowers the degree.
-    lost = next(k for k, coefficient in enumerate(a) if not end.is_root_of(coefficient))
-    row: list[fmpz_poly] = []
+    lost = next(k for k, coefficient in enumerate(a) if not vanishes(coefficient))
+    row: list[Univariate] = []
     is_single = not lost and len(a) > 2 and _last_row(a, end, _TRIAL_BITS, budget) is not None
-    if not is_single and end.is_root_of(table.delta(budget)) and lost < len(a) - 1:
-        rows = (RouthTable(a[lost:]) if lost else table).rows(budget)
-        # The last row that does not vanish holds the factor with the poles on the axis.
-        row = next(row for row in reversed(rows) if not end.is_root_of(row[0]))
+    if not is_single and lost < len(a) - 1:
+        reduced = table.of(a[lost:]) if lost else table
+        if vanishes(reduced.delta(budget)):
+            # The last row that does not vanish holds the factor with the poles on the axis.
+            row = next(row for row in reversed(reduced.rows(budget)) if not vanishes(row[0]))
 
     def evaluate(precision: int) -> arb:
         if is_single:
@@ -52,21 +72,22 @@ def crossing_frequency(
         elif len(row) < 2:
             return arb.pi() / unit
         else:
-            entries = [arb_poly(entry)(end.ball(precision, budget)) for entry in row]
+            entries = [as_balls(entry)(end.ball(precision, budget)) for entry in row]
         signed = [(-1) ** k * entry for k, entry in enumerate(reversed(entries))]
         frequency = _lowest_root(arb_poly(signed), budget).sqrt()
         return (2 * frequency.atan() if discrete else frequency) / unit
 
-    return balls.enclose(evaluate, min(bits, _MOST_BITS_FOR_SEVERAL) if row[2:] else bits, budget)
+    reached = min(bits, _MOST_BITS_FOR_SEVERAL) if row[2:] else bits
+    return balls.enclose(evaluate, reached, budget), is_single
 
 
-def _last_row(a: list[fmpz_poly], end: RealRoot, bits: int, budget: Budget) -> list[arb] | None:
+def _last_row(a: list[Univariate], end: RealRoot, bits: int, budget: Budget) -> list[arb] | None:
     """Routh's row of degree 2 at the end, if no pivot is 0 so far: then one pair has arrived."""
     # Each row costs the balls some bits.
     precision = bits + 8 * len(a)
     with ball_precision(precision):
         at = end.ball(precision, budget)
-        values = [arb_poly(coefficient)(at) for coefficient in a]
+        values = [as_balls(coefficient)(at) for coefficient in a]
         upper, lower = values[0::2], values[1::2]
         for _ in range(len(a) - 3):
             if lower[0].contains(0):

@@ -12,7 +12,6 @@ from typing import Any
 from flint import (
     arb_poly,
     fmpq,
-    fmpq_mat,
     fmpq_mpoly_ctx,
     fmpq_poly,
     fmpz_mpoly_ctx,
@@ -20,15 +19,25 @@ from flint import (
 )
 
 from symrobust.exact import balls
-from symrobust.exact.guardians import Guardians
+from symrobust.exact.constants import Constants, Undecided
+from symrobust.exact.guardians import Guardians, rational_polynomial
 from symrobust.exact.isolation import coprime_parts, roots_between, roots_from
-from symrobust.exact.real_root import RealRoot, point_between
+from symrobust.exact.real_guardians import RealGuardians
+from symrobust.exact.real_polynomial import (
+    RealPolynomial,
+    Univariate,
+    as_balls,
+    in_common,
+    simplest,
+)
+from symrobust.exact.real_root import RealRoot, point_between, sign_at
+from symrobust.exact.ring import Element, terms_of
 from symrobust.exact.routh import determinant
 from symrobust.results.budget import Budget
 from symrobust.results.precision import ball_precision
 
 # A polynomial in x, by its coefficients from the constant up, each a polynomial in the parameter.
-Curve = list[fmpz_poly]
+Curve = list[Any]
 # Degree times bits, from which a discriminant takes about a second.
 _LONG_WORK = 200_000
 
@@ -36,18 +45,22 @@ _LONG_WORK = 200_000
 class GainGuard:
     """For points at which the model is defined and stable."""
 
-    def __init__(self, guardians: Guardians, gain: fmpq, budget: Budget) -> None:
-        context = fmpz_mpoly_ctx.get(("x", 2), "lex")
+    def __init__(self, guardians: Guardians | RealGuardians, gain: fmpq, budget: Budget) -> None:
+        self._constants: Constants | None = None
+        if isinstance(guardians, RealGuardians):
+            self._constants, guardians = guardians.constants, guardians.symbolic
+        self._ring = guardians.ring
+        context = fmpz_mpoly_ctx.get(("x", 1 + self._ring.variables), "lex")
         tops, bottom = guardians.transfer_matrix(budget)
         tops = tops if len(tops) >= len(tops[0]) else [list(row) for row in zip(*tops, strict=True)]
 
-        def lifted(series: Curve, sign: int) -> Any:
+        def lifted(series: list[Element], sign: int) -> Any:
             terms = (
                 (k, p, c)
                 for k, part in enumerate(reversed(series))
-                for p, c in enumerate(part.coeffs())
+                for p, c in terms_of(part).items()
             )
-            return context.from_dict({(k, p): c * sign**k for k, p, c in terms if c})
+            return context.from_dict({(k, *p): c * sign**k for k, p, c in terms})
 
         plus, minus = ([[lifted(top, sign) for top in row] for row in tops] for sign in (1, -1))
         square, sides = lifted(bottom, 1) * lifted(bottom, -1) * gain.p**2, range(len(tops[0]))
@@ -59,33 +72,48 @@ class GainGuard:
             ]
             for i in sides
         ]
-        self._at_zero = [[_curve(entry.to_dict())[0] for entry in row] for row in rows]
+        at_zero = [[entry.subs({0: 0}) for entry in row] for row in rows]
+        minors = (determinant([row[: k + 1] for row in at_zero[: k + 1]], budget) for k in sides)
+        self._minors = [self._curve(minor.to_dict())[0] for minor in minors]
+        whole = determinant(rows, budget)
+        if self._constants is not None:
+            whole = self._constants.reduced(rational_polynomial(whole))
+            whole *= math.lcm(*(int(value.q) for value in whole.coeffs()))
         even = {
-            (int(k) // 2, int(p)): c * (-1) ** (int(k) // 2)
-            for (k, p), c in determinant(rows, budget).terms()
+            (int(k) // 2, *map(int, rest)): fmpq(c).p * (-1) ** (int(k) // 2)
+            for (k, *rest), c in whole.terms()
         }
         self._full_degree, self._budget = len(rows) * (len(bottom) - 1), budget
-        self._whole = _curve(even)
-        work = len(self._whole) ** 2 * max(
-            part.degree() * part.height_bits() for part in self._whole
-        )
+        self._whole = self._curve(even)
+        bits = max((value.bit_length() for value in even.values()), default=0)
         budget.report("Discriminant")
-        found = budget.run(_with_discriminants, even, long=work > _LONG_WORK) if even else []
-        self._factors = [(_curve(terms), _curve(discriminant)[0]) for terms, discriminant in found]
+        long = len(self._whole) * len(even) * bits * self._ring.variables**4 > _LONG_WORK
+        found = budget.run(_with_discriminants, even, long=long) if even else []
+        self._factors = [(self._curve(terms), self._curve(other)[0]) for terms, other in found]
 
     def is_below_at(self, point: fmpq) -> bool:
-        rows = [[fmpq_poly(entry)(point) for entry in row] for row in self._at_zero]
-        definite = all(
-            fmpq_mat([row[:k] for row in rows[:k]]).det() > 0 for k in range(1, len(rows) + 1)
-        )
+        """The matrix is definite at frequency 0 (Sylvester), and singular at no other."""
+        definite = all(sign_at(minor, point) > 0 for minor in self._minors)
         line = _at(self._whole, point)
         return definite and line.degree() == self._full_degree and not self._has_root(line)
+
+    def _curve(self, terms: dict[Any, Any]) -> Curve:
+        groups: list[dict[Any, Any]] = [{} for _ in range(int(max(terms, default=(0,))[0]) + 1)]
+        for (power, *rest), value in terms.items():
+            groups[int(power)][tuple(map(int, rest))] = value
+        curve = list(map(self._ring.from_terms, groups))
+        if self._constants is None:
+            return curve
+        return [simplest(self._constants, rational_polynomial(part)) for part in curve]
 
     def first_loss(self, origin: fmpq, direction: int, limit: RealRoot | None) -> RealRoot | None:
         """The nearest point before ``limit`` that is not below, from an origin that is."""
         best, budget = limit, self._budget
         for curve, discriminant in self._factors:
             for guard in (curve[0] * curve[-1], discriminant):
+                if not guard:
+                    # An identity between the constants makes this factor degenerate.
+                    raise Undecided
                 if best is not None:
                     best.refine(8, budget)
                 reach = (
@@ -104,7 +132,7 @@ class GainGuard:
         return None if best is limit else best
 
     def _is_reached(
-        self, curve: Curve, discriminant: fmpz_poly, root: RealRoot, direction: int
+        self, curve: Curve, discriminant: Univariate, root: RealRoot, direction: int
     ) -> bool:
         """Whether the curve has a root ``x >= 0`` at a root of its discriminant."""
         if any(self._is_clear(curve, root, bits) for bits in (32, 200)):
@@ -120,8 +148,8 @@ class GainGuard:
             return True
         return not self._is_clear(curve, root, 4000) and self._touches(curve, root)
 
-    def _has_root(self, line: fmpq_poly) -> bool:
-        distinct = coprime_parts([line.numer()], self._budget)[0] if line else None
+    def _has_root(self, line: Univariate) -> bool:
+        distinct = coprime_parts([line], self._budget)[0] if line else None
         return distinct is None or any(
             True for _ in roots_between(distinct, fmpq(0), None, self._budget.quiet())
         )
@@ -130,15 +158,18 @@ class GainGuard:
         """For ``x >= 0``, the curve lies between those of its coefficients' bounds."""
         with ball_precision(2 * bits + 64):
             at = root.ball(bits, self._budget)
-            bounds = [balls.bounds(arb_poly(part)(at)) for part in curve]
-        nearer = fmpq_poly([pair[bounds[0][1] < 0] for pair in bounds])
+            bounds = [balls.bounds(as_balls(part)(at)) for part in curve]
+        nearer = fmpq_poly([pair[bounds[0][1] < 0] for pair in bounds]).numer()
         return bounds[0][0] * bounds[0][1] > 0 and not self._has_root(nearer)
 
     def _touches(self, curve: Curve, root: RealRoot) -> bool:
         """Sturm's count of the positive roots, in the field of the algebraic number."""
-        if root.is_root_of(curve[0] * curve[-1]):
+        if root.is_root_of(curve[0] * curve[-1], self._budget):
             return True
-        minimal = fmpq_poly(next(f for f, _ in root.polynomial.factor()[1] if root.is_root_of(f)))
+        if isinstance(root.polynomial, RealPolynomial) or not _is_rational(curve):
+            raise Undecided
+        factors = root.polynomial.factor()[1]
+        minimal = fmpq_poly(next(f for f, _ in factors if root.is_root_of(f, self._budget)))
         chain = [[fmpq_poly(part) % minimal for part in curve]]
         chain.append([part * power for power, part in enumerate(chain[0])][1:])
         while chain[-1]:
@@ -166,24 +197,30 @@ class GainGuard:
 
 
 def _with_discriminants(terms: dict[Any, Any]) -> list[tuple[dict[Any, Any], dict[Any, Any]]]:
-    context = fmpz_mpoly_ctx.get(("x", 2), "lex")
+    count = len(next(iter(terms)))
+    context = fmpz_mpoly_ctx.get(("x", count), "lex")
     # Over the integers, python-flint 0.9 overflows when it sorts factors with long coefficients.
     factors = []
-    for factor, _ in fmpq_mpoly_ctx.get(("x", 2), "lex").from_dict(terms).factor()[1]:
+    for factor, _ in fmpq_mpoly_ctx.get(("x", count), "lex").from_dict(terms).factor()[1]:
         scale = math.lcm(*(int(value.q) for value in factor.coeffs()))
         factors.append(context.from_dict({p: (value * scale).p for p, value in factor.terms()}))
     return [
-        (f.to_dict(), f.discriminant(0).to_dict() if f.degrees()[0] > 1 else {(0, 0): 1})
+        (f.to_dict(), f.discriminant(0).to_dict() if f.degrees()[0] > 1 else {(0,) * count: 1})
         for f in factors
     ]
 
 
-def _curve(terms: dict[Any, Any]) -> Curve:
-    curve = [fmpz_poly() for _ in range(int(max(terms, default=(0, 0))[0]) + 1)]
-    for (power, degree), value in terms.items():
-        curve[int(power)][int(degree)] = value
-    return curve
+def _is_rational(curve: Curve) -> bool:
+    return all(isinstance(part, fmpz_poly) for part in curve)
 
 
-def _at(curve: Curve, point: fmpq) -> fmpq_poly:
-    return fmpq_poly([fmpq_poly(part)(point) for part in curve])
+def _at(curve: Curve, point: fmpq) -> Univariate:
+    """A positive multiple of the polynomial in x."""
+    if _is_rational(curve):
+        line: fmpz_poly = fmpq_poly([fmpq_poly(part)(point) for part in curve]).numer()
+        return line
+    parts = in_common(*curve)
+    constants = parts[0].constants
+    x = constants.context.gen(0)
+    terms = (part.symbols.subs({0: point}) * x**power for power, part in enumerate(parts))
+    return simplest(constants, sum(terms, 0 * x))

@@ -10,7 +10,14 @@ from typing import NamedTuple
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz, fmpz_poly
 
 from symrobust.exact import integer_matrix as integers
-from symrobust.exact.ring import Element, Quotient, Ring, height_bits, without_content
+from symrobust.exact.ring import (
+    Element,
+    Quotient,
+    Ring,
+    allow_product,
+    height_bits,
+    without_content,
+)
 from symrobust.exact.routh import RouthTable, is_hurwitz
 from symrobust.model.polynomial_form import PolynomialModel
 from symrobust.results.budget import Budget
@@ -75,26 +82,31 @@ class Guardians:
 
     def norm_parts(self, budget: Budget) -> NormParts:
         if self._parts is None:
-            n, scale = self.model.states, self.time_scale
-            content, b = without_content(self._spectral_numerator(budget))
-            bottom = self.B.denominator * self.C.denominator * self._content
-            weight = Quotient.of(
-                (-1) ** (n + 1) * content * self.A.denominator**2,
-                bottom**2 * scale * (1 if self.model.discrete else 2),
-            )
-            squares = (
-                d * d for d in integers.entries(self.D.coefficients, self.D.shape, self.ring)
-            )
-            feedthrough = Quotient.of(sum(squares, self.ring.constant(0)), self.D.denominator**2)
+            weight, b, feedthrough = self.spectral_parts(budget)
             self._parts = NormParts(weight, self.table.with_first_row(b, budget), feedthrough)
         return self._parts
+
+    def spectral_parts(self, budget: Budget) -> tuple[Quotient, list[Element], Quotient]:
+        """As `norm_parts`, with the determinant's first row in place of the determinant."""
+        n, scale = self.model.states, self.time_scale
+        content, b = without_content(self._spectral_numerator(budget))
+        bottom = self.B.denominator * self.C.denominator * self._content
+        weight = Quotient.of(
+            (-1) ** (n + 1) * content * self.A.denominator**2,
+            bottom**2 * scale * (1 if self.model.discrete else 2),
+        )
+        squares = (d * d for d in integers.entries(self.D.coefficients, self.D.shape, self.ring))
+        return weight, b, Quotient.of(sum(squares, self.ring.constant(0)), self.D.denominator**2)
 
     def h2_squared(self, budget: Budget) -> Quotient:
         """The function that equals the squared norm wherever the model is stable."""
         if self._norm is None:
             weight, determinant, feedthrough = self.norm_parts(budget)
-            bottom = self.a[0] * self.a[-1] * self.table.delta(budget)
-            budget.check()
+            ends, delta = self.a[0] * self.a[-1], self.table.delta(budget)
+            # A greatest common divisor costs about as much as so many products.
+            allow_product(ends * weight.denominator, delta, budget, work=10)
+            bottom = ends * delta
+            allow_product(determinant, bottom, budget)
             self._norm = Quotient.of(weight.numerator * determinant, weight.denominator * bottom)
             self._norm += feedthrough
         return self._norm
@@ -157,8 +169,8 @@ class Guardians:
         b = [self.ring.constant(0)] * n
         for N in self._numerators(budget):
             for i in (i for i in range(n) if N[i] != 0):
-                budget.check()
                 for j in range(i, n, 2):
+                    allow_product(N[i], N[j], budget)
                     b[(i + j) // 2] += N[i] * N[j] * ((-1) ** (n - 1 - i) * (1 if i == j else 2))
         return b
 

@@ -9,12 +9,13 @@ from flint import fmpq_mat, fmpz, fmpz_mat
 from symrobust.exact.ring import Element, Powers, Ring, terms_of
 from symrobust.model.constant import Shape
 from symrobust.model.polynomial_form import PolynomialMatrix
-from symrobust.results.budget import Budget
+from symrobust.results.budget import Budget, TooLarge
 
 Coefficients = dict[Powers, fmpz_mat]
 _STAGE = "Characteristic polynomial"
 # The fourth power of the order, times the entries' bits, from which one takes about a second.
 _LONG_WORK = 3e10
+_MOST_ENTRIES = 3e7
 
 
 class IntegerMatrix(NamedTuple):
@@ -72,7 +73,7 @@ def transfer_numerators(
     columns: Coefficients = {}
     for coefficient in characteristic[:-1]:
         columns = _product(A.coefficients, columns, budget)
-        _add_multiple(columns, coefficient, B.coefficients)
+        _add_multiple(columns, coefficient, B.coefficients, budget)
         yield _product(C.coefficients, columns, budget)
 
 
@@ -112,7 +113,7 @@ def _by_traces(A: IntegerMatrix, ring: Ring, budget: Budget) -> list[Element]:
     power: Coefficients = {}
     for k in range(1, n + 1):
         budget.report(_STAGE, (k - 1) / n)
-        _add_multiple(power, found[-1], identity)
+        _add_multiple(power, found[-1], identity, budget)
         power = _product(A.coefficients, power, budget)
         traces = {p: sum((part[i, i] for i in range(n)), fmpz(0)) for p, part in power.items()}
         found.append(ring.from_terms({p: -trace // k for p, trace in traces.items() if trace}))
@@ -128,8 +129,11 @@ def _product(left: Coefficients, right: Coefficients, budget: Budget) -> Coeffic
     return total
 
 
-def _add_multiple(total: Coefficients, factor: Element, source: Coefficients) -> None:
+def _add_multiple(
+    total: Coefficients, factor: Element, source: Coefficients, budget: Budget
+) -> None:
     for powers, value in terms_of(factor).items():
+        budget.check()
         for others, part in source.items():
             _accumulate(total, powers, others, part * value)
 
@@ -140,3 +144,8 @@ def _accumulate(total: Coefficients, powers: Powers, others: Powers, part: fmpz_
         part = part + total.pop(key)
     if not part.is_zero():
         total[key] = part
+    if len(total) * (part.nrows() * part.ncols() + 40) > _MOST_ENTRIES:
+        raise TooLarge(
+            "The characteristic polynomial has too many terms for the memory. Use the method "
+            "'numeric', or fix some parameters."
+        )

@@ -2,36 +2,38 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 from flint import fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from symrobust.exact.common_factors import divided, gcd, square_free
+from symrobust.exact.real_polynomial import RealPolynomial, Univariate
 from symrobust.exact.real_root import RealRoot, sign_at
 from symrobust.results.budget import Budget
 from symrobust.results.rationals import binary_exponent
 
 
-def coprime_parts(polynomials: Sequence[fmpz_poly], budget: Budget) -> list[fmpz_poly]:
+def coprime_parts(polynomials: Sequence[Univariate], budget: Budget) -> list[Any]:
     """Square-free polynomials with the same roots, each root left to the first that has it."""
-    parts: list[fmpz_poly] = []
+    parts: list[Univariate] = []
     for polynomial in polynomials:
         budget.check()
-        part = polynomial / polynomial.gcd(polynomial.derivative())
+        part = square_free(polynomial, budget)
         for earlier in parts:
             budget.check()
-            part /= part.gcd(earlier)
-        parts.append(part / part.content())
+            (part,) = divided([part], gcd(part, earlier, budget), budget)
+        parts.append(part / part.content() if isinstance(part, fmpz_poly) else part)
     return parts
 
 
 def roots_between(
-    polynomial: fmpz_poly, lower: fmpq | None, upper: fmpq | None, budget: Budget
+    polynomial: Univariate, lower: fmpq | None, upper: fmpq | None, budget: Budget
 ) -> Iterator[RealRoot]:
     """The roots of a square-free polynomial in a closed interval, rising. ``None`` is unbounded."""
     if polynomial.degree() < 1:
         return
     if lower is None:
-        bound = fmpq(2) ** _root_bound_exponent(polynomial.coeffs())
-        below = list(roots_from(polynomial, fmpq(0), -1, bound, budget))[::-1]
+        below = list(roots_from(polynomial, fmpq(0), -1, None, budget))[::-1]
         yield from (root for root in below if _is_at_most(root, upper))
         if upper is not None and upper < 0:
             return
@@ -42,15 +44,18 @@ def roots_between(
 
 
 def roots_from(
-    polynomial: fmpz_poly, origin: fmpq, direction: int, reach: fmpq | None, budget: Budget
+    polynomial: Univariate, origin: fmpq, direction: int, reach: fmpq | None, budget: Budget
 ) -> Iterator[RealRoot]:
     """The roots beyond ``origin`` and no further than ``reach`` from it, nearest first."""
     shifted = _composed(polynomial, origin, fmpq(direction))
-    shifted = shifted.right_shift(1) if shifted[0] == 0 else shifted
-    if not _sign_changes(shifted):
+    sizes = _outline(shifted).coeffs()
+    sizes = sizes[1:] if sizes[0] == 0 else sizes
+    if not _sign_changes(sizes):
         return
-    nearest = fmpq(2) ** -_root_bound_exponent(shifted.coeffs()[::-1])
-    furthest = fmpq(2) ** _root_bound_exponent(shifted.coeffs())
+    # The sizes of irrational coefficients are known only roughly.
+    spare = isinstance(polynomial, RealPolynomial)
+    nearest = fmpq(2) ** -(_root_bound_exponent(sizes[::-1]) + spare)
+    furthest = fmpq(2) ** (_root_bound_exponent(sizes) + spare)
     # A longer reach with few digits keeps the coefficients short.
     limit = furthest if reach is None else min(furthest, _rounded_up(reach))
     pending = [(nearest, limit)] if nearest < limit else []
@@ -83,7 +88,7 @@ def _rounded_up(value: fmpq) -> fmpq:
     return (value / cell).ceil() * cell
 
 
-def _split_point(polynomial: fmpz_poly, low: fmpq, high: fmpq) -> fmpq:
+def _split_point(polynomial: Univariate, low: fmpq, high: fmpq) -> fmpq:
     """A point inside that is not a root; across many octaves it halves the exponent."""
     if high > 8 * low:
         middle = fmpq(2) ** ((binary_exponent(low) + binary_exponent(high) + 1) // 2)
@@ -94,14 +99,23 @@ def _split_point(polynomial: fmpz_poly, low: fmpq, high: fmpq) -> fmpq:
     return middle
 
 
-def _descartes_bound(polynomial: fmpz_poly, low: fmpq, high: fmpq) -> int:
+def _descartes_bound(polynomial: Univariate, low: fmpq, high: fmpq) -> int:
     """At least the number of roots strictly between, and exactly that if it is 0 or 1."""
     on_unit_interval = _composed(polynomial, low, high - low)
-    return _sign_changes(fmpz_poly(on_unit_interval.coeffs()[::-1])(fmpz_poly([1, 1])))
+    if isinstance(on_unit_interval, RealPolynomial):
+        moved = on_unit_interval.reversed().composed(fmpq_poly([1, 1]))
+        return _sign_changes(moved.outline().coeffs())
+    return _sign_changes(fmpz_poly(on_unit_interval.coeffs()[::-1])(fmpz_poly([1, 1])).coeffs())
 
 
-def _composed(polynomial: fmpz_poly, offset: fmpq, slope: fmpq) -> fmpz_poly:
+def _outline(polynomial: Univariate) -> fmpz_poly:
+    return polynomial.outline() if isinstance(polynomial, RealPolynomial) else polynomial
+
+
+def _composed(polynomial: Univariate, offset: fmpq, slope: fmpq) -> Univariate:
     """A positive multiple of ``polynomial(offset + slope*x)``."""
+    if isinstance(polynomial, RealPolynomial):
+        return polynomial.composed(fmpq_poly([offset, slope]))
     if offset:
         # FLINT is fastest at a shift by 1.
         scaled: fmpz_poly = fmpq_poly(polynomial)(fmpq_poly([0, offset])).numer()
@@ -110,8 +124,8 @@ def _composed(polynomial: fmpz_poly, offset: fmpq, slope: fmpq) -> fmpz_poly:
     return result
 
 
-def _sign_changes(polynomial: fmpz_poly) -> int:
-    signs = [value > 0 for value in polynomial.coeffs() if value]
+def _sign_changes(coefficients: list[fmpz]) -> int:
+    signs = [value > 0 for value in coefficients if value]
     return sum(a != b for a, b in pairwise(signs))
 
 

@@ -4,11 +4,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from flint import arb, arb_poly, fmpq, fmpz
+from flint import arb, fmpq, fmpz_poly
 
 from symrobust.exact import balls
 from symrobust.exact.guardians import value_at
 from symrobust.exact.isolation import coprime_parts, roots_between
+from symrobust.exact.real_polynomial import as_balls
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.ring import Quotient
 from symrobust.results.budget import Budget
@@ -24,7 +25,7 @@ def maximum(
     top, bottom = function.numerator, function.denominator
     slope = top.derivative() * bottom - top * bottom.derivative()
     points = [left, right]
-    if slope != 0:
+    if slope:
         stationary = roots_between(
             coprime_parts([slope], budget)[0], left.lower, right.upper, budget
         )
@@ -41,10 +42,17 @@ def maximum(
         found = balls.padded(lower, upper, accuracy)
         witness = _witness(function, best, to_fmpq(found.lower), left, right, accuracy, budget)
         winners = _rivals(rivals, values)
-        closed_form = partial(_closed_form, top.coeffs(), bottom.coeffs(), winners)
+        closed_form = partial(_closed_form, function, winners)
         return replace(found, witness=(to_fraction(witness),), closed_form=closed_form)
 
     return balls.by_stages(find, bits, budget)
+
+
+def value_of(function: Quotient, point: fmpq, bits: int, budget: Budget) -> Finding:
+    """At a point that is no pole."""
+    at = RealRoot.of(point)
+    found = balls.padded(*_value(function, at, bits + 6, budget), bits)
+    return replace(found, closed_form=partial(_closed_form, function, [at]))
 
 
 def decimal_near(root: RealRoot, bits: int, budget: Budget, *, upward: bool) -> fmpq:
@@ -64,17 +72,16 @@ def _rivals(points: list[RealRoot], values: list[tuple[fmpq, fmpq]]) -> list[Rea
 
 def _value(function: Quotient, point: RealRoot, bits: int, budget: Budget) -> tuple[fmpq, fmpq]:
     top, bottom = function.numerator, function.denominator
-    if point.is_rational:
-        value = value_at(top, [point.lower]) / value_at(bottom, [point.lower])
-        return value, value
-    if top.degree() <= 0 and bottom.degree() == 0:
-        return fmpq(top[0], bottom[0]), fmpq(top[0], bottom[0])
-    if point.is_root_of(top):
+    if isinstance(top, fmpz_poly) and isinstance(bottom, fmpz_poly):
+        if point.is_rational or max(top.degree(), bottom.degree()) == 0:
+            value = value_at(top, [point.lower]) / value_at(bottom, [point.lower])
+            return value, value
+    if point.is_root_of(top, budget):
         return fmpq(0), fmpq(0)
 
     def evaluate(precision: int) -> arb:
         at = point.ball(precision, budget)
-        value: arb = arb_poly(top)(at) / arb_poly(bottom)(at)
+        value: arb = as_balls(top)(at) / as_balls(bottom)(at)
         return value
 
     return balls.bounds(balls.accurate(evaluate, bits, budget))
@@ -99,11 +106,7 @@ def _witness(
         bits += 32 + bits // 4
 
 
-def _closed_form(top: list[fmpz], bottom: list[fmpz], points: list[RealRoot]) -> Any:
-    import sympy
+def _closed_form(function: Quotient, points: list[RealRoot], budget: Budget) -> Any:
+    from symrobust.exact.closed_forms import of_maximum
 
-    def at(coefficients: list[fmpz], x: Any) -> Any:
-        return sympy.Add(*(int(value) * x**power for power, value in enumerate(coefficients)))
-
-    values = [at(top, x) / at(bottom, x) for x in (point.to_sympy() for point in points)]
-    return values[0] if len(values) == 1 else sympy.Max(*values, evaluate=False)
+    return of_maximum(function.numerator, function.denominator, points, budget)

@@ -2,26 +2,30 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from flint import acb, acb_poly, arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from symrobust.exact import balls
-from symrobust.exact.complex_roots import complex_roots
+from symrobust.exact.common_factors import divided, gcd
+from symrobust.exact.complex_roots import LONG_WORK, complex_roots, roots_of_balls
+from symrobust.exact.real_polynomial import Univariate, as_balls
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.ring import Quotient
 from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
 from symrobust.results.precision import ball_precision
 
-# Degree squared times precision, from which the search for the poles takes about a second.
-_LONG_WORK = 2_000_000
-
 
 def mean(function: Quotient, left: RealRoot, right: RealRoot, bits: int, budget: Budget) -> Finding:
     """For a function that is nowhere negative and has no pole in the closed interval."""
     top, bottom = function.numerator, function.denominator
-    if bottom.degree() == 0 and top.degree() <= 0:
+    if not top:
+        return Finding.exactly(fmpq(0))
+    if not (isinstance(top, fmpz_poly) and isinstance(bottom, fmpz_poly)):
+        return _with_constants(top, bottom, left, right, bits, budget)
+    if bottom.degree() == 0 and top.degree() == 0:
         return Finding.exactly(fmpq(top[0], bottom[0]))
     if bottom.degree() == 0 and left.is_rational and right.is_rational:
         integral = fmpq_poly(top, bottom[0]).integral()
@@ -33,14 +37,48 @@ def mean(function: Quotient, left: RealRoot, right: RealRoot, bits: int, budget:
         for end in (left, right):
             end.refine(precision, budget)
         ends = [(end.lower, end.upper) for end in (left, right)]
-        long = bottom.degree() ** 2 * precision > _LONG_WORK
+        long = bottom.degree() ** 2 * precision > LONG_WORK
         found = budget.run(_mean_bounds, top.coeffs(), bottom.coeffs(), ends, precision, long=long)
         return arb("nan") if found is None else balls.spanning(*found)
 
     found = balls.enclose(evaluate, bits, budget)
-    return replace(
-        found, closed_form=partial(_closed_form, top.coeffs(), bottom.coeffs(), left, right)
-    )
+    return replace(found, closed_form=partial(_closed_form, function, left, right))
+
+
+def _with_constants(
+    top: Univariate, bottom: Univariate, left: RealRoot, right: RealRoot, bits: int, budget: Budget
+) -> Finding:
+    factors = _by_multiplicity(bottom, budget)
+
+    def evaluate(precision: int) -> arb:
+        budget.report("Integrating")
+        a, b = (end.ball(precision, budget) for end in (left, right))
+        poles = []
+        for factor, order in factors:
+            roots = roots_of_balls(as_balls(factor), budget)
+            if roots is None:
+                return arb("nan")
+            poles += [(root, order) for root in roots]
+        numerator, denominator = as_balls(top), as_balls(bottom)
+        whole = (numerator // denominator).integral()
+        series = [acb_poly(numerator)], [acb_poly(denominator)]
+        parts = (_integral_of_pole(series, pole, order, a, b).real for pole, order in poles)
+        mean: arb = sum(parts, whole(b) - whole(a)) / (b - a)
+        return mean
+
+    return balls.enclose(evaluate, bits, budget)
+
+
+def _by_multiplicity(polynomial: Univariate, budget: Budget) -> list[tuple[Univariate, int]]:
+    """Square-free factors, each with the multiplicity of its roots."""
+    distinct = []
+    while polynomial.degree() > 0:
+        common = gcd(polynomial, polynomial.derivative(), budget)
+        distinct += divided([polynomial], common, budget)
+        polynomial = common
+    pairs = enumerate(pairwise([*distinct, fmpz_poly([1])]), 1)
+    factors = ((divided([part], later, budget)[0], order) for order, (part, later) in pairs)
+    return [(factor, order) for factor, order in factors if factor.degree() > 0]
 
 
 def _mean_bounds(
@@ -81,24 +119,7 @@ def _integral_of_pole(
     return total
 
 
-def _closed_form(top: list[fmpz], bottom: list[fmpz], left: RealRoot, right: RealRoot) -> Any:
-    import sympy
-    from sympy.integrals.rationaltools import ratint_ratpart
+def _closed_form(function: Quotient, left: RealRoot, right: RealRoot, budget: Budget) -> Any:
+    from symrobust.exact.closed_forms import of_mean
 
-    x = sympy.Symbol("x")
-    a, b = left.to_sympy(), right.to_sympy()
-    numerator, denominator = (sympy.Poly(map(int, p[::-1]), x, domain="QQ") for p in (top, bottom))
-    whole, rest = numerator.div(denominator)
-    rational, simple = sympy.Integer(0), rest / denominator
-    if not rest.is_zero and not denominator.is_sqf:
-        rational, simple = ratint_ratpart(rest, denominator, x)
-    primitive = whole.integrate().as_expr() + rational
-    total = primitive.subs(x, b) - primitive.subs(x, a)
-    numerator, denominator = sympy.fraction(sympy.cancel(simple))
-    pole = sympy.Dummy("r")
-    term = (numerator / denominator.diff(x) * sympy.log((b - x) / (a - x))).subs(x, pole)
-    for factor, _ in sympy.factor_list(denominator, x)[1]:
-        total += sympy.RootSum(factor.subs(x, pole), sympy.Lambda(pole, term), pole, auto=False)
-    mean = total / (b - a)
-    # The imaginary parts cancel, but not in SymPy's numerical evaluation.
-    return sympy.re(mean, evaluate=False) if mean.has(sympy.RootSum, sympy.I) else mean
+    return of_mean(function.numerator, function.denominator, left, right, budget)

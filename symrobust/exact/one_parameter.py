@@ -6,15 +6,17 @@ from functools import cmp_to_key
 from itertools import pairwise
 from typing import NamedTuple
 
-from flint import fmpq, fmpz_poly
+from flint import fmpq
 
 from symrobust.exact import balls
 from symrobust.exact.frequency import TimeBase, crossing_frequency
-from symrobust.exact.guardians import Guardians, value_at
+from symrobust.exact.guardians import Guardians
 from symrobust.exact.isolation import coprime_parts, roots_between, roots_from
-from symrobust.exact.maximum import decimal_near, maximum
+from symrobust.exact.maximum import decimal_near, maximum, value_of
 from symrobust.exact.mean import mean
-from symrobust.exact.real_root import RealRoot, point_between
+from symrobust.exact.real_guardians import RealGuardians
+from symrobust.exact.real_polynomial import Univariate
+from symrobust.exact.real_root import RealRoot, point_between, sign_at
 from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
@@ -30,7 +32,9 @@ class Boundary(NamedTuple):
 class ExactKernel:
     """Proves its answers to ``bits`` of relative accuracy."""
 
-    def __init__(self, guardians: Guardians, sample_time: fmpq, bits: int, budget: Budget) -> None:
+    def __init__(
+        self, guardians: Guardians | RealGuardians, sample_time: fmpq, bits: int, budget: Budget
+    ) -> None:
         self._guardians, self._time_base = guardians, TimeBase.of(guardians, sample_time)
         self._bits, self.budget = bits, budget
 
@@ -39,7 +43,7 @@ class ExactKernel:
 
     def norm_at(self, point: fmpq) -> Finding:
         """The squared norm at a stable point where the model is defined."""
-        return Finding.exactly(self._norm_at(point))
+        return value_of(self._guardians.h2_squared(self.budget), point, self._bits, self.budget)
 
     def ends(self, origin: fmpq, gamma: fmpq | None) -> tuple[Finding, Finding]:
         """The ends of the interval around a point that has the property."""
@@ -67,7 +71,7 @@ class ExactKernel:
         members = []
         for left, right in pairwise([None, *found, None]):
             point = point_between(left and left.root, right and right.root, self.budget)
-            if self.is_stable_at(point) and (gamma is None or self._norm_at(point) < gamma):
+            if self.is_stable_at(point) and (gamma is None or self._is_below(point, gamma)):
                 members.append((point, left, right))
         for point, left, right in members:
             yield point, *self._described(left, right)
@@ -77,7 +81,7 @@ class ExactKernel:
         if failure is not None:
             return Finding.infinite(self._failure_note(failure))
         norm = self._guardians.h2_squared(self.budget)
-        if left.is_root_of(norm.denominator) or right.is_root_of(norm.denominator):
+        if self._at_a_root([left, right], [norm.denominator]) is not None:
             return Finding.infinite("the norm has a pole at an end of the range")
         return mean(norm, left, right, self._bits, self.budget)
 
@@ -85,7 +89,7 @@ class ExactKernel:
         failure = self._failure_between(left, right)
         if failure is None:
             guards = [guard for guard, _ in self._guards(None, performance=True)]
-            failure = next((x for x in (left, right) if any(map(x.is_root_of, guards))), None)
+            failure = self._at_a_root([left, right], guards)
         if failure is None:
             return maximum(
                 self._guardians.h2_squared(self.budget), left, right, self._bits, self.budget
@@ -96,16 +100,20 @@ class ExactKernel:
             notes.append("the witness stands for an irrational point, to the digits shown")
         return Finding.infinite(*notes, witness=(to_fraction(witness),))
 
-    def _norm_at(self, point: fmpq) -> fmpq:
-        norm = self._guardians.h2_squared(self.budget)
-        return value_at(norm.numerator, [point]) / value_at(norm.denominator, [point])
+    def _at_a_root(self, points: list[RealRoot], polynomials: list[Univariate]) -> RealRoot | None:
+        roots = (x for x in points if any(x.is_root_of(p, self.budget) for p in polynomials))
+        return next(roots, None)
 
-    def _margin(self, gamma: fmpq) -> fmpz_poly:
+    def _is_below(self, point: fmpq, gamma: fmpq) -> bool:
+        bottom = self._guardians.h2_squared(self.budget).denominator
+        return sign_at(self._margin(gamma), point) * sign_at(bottom, point) > 0
+
+    def _margin(self, gamma: fmpq) -> Univariate:
         norm = self._guardians.h2_squared(self.budget)
-        margin: fmpz_poly = gamma.p * norm.denominator - gamma.q * norm.numerator
+        margin: Univariate = gamma.p * norm.denominator - gamma.q * norm.numerator
         return margin
 
-    def _guards(self, gamma: fmpq | None, *, performance: bool) -> list[tuple[fmpz_poly, Cause]]:
+    def _guards(self, gamma: fmpq | None, *, performance: bool) -> list[tuple[Univariate, Cause]]:
         guards = [
             (p, Cause.UNDEFINED) for p in self._guardians.denominators(performance=performance)
         ]
@@ -116,7 +124,7 @@ class ExactKernel:
         return [(p, cause) for p, (_, cause) in zip(parts, guards, strict=True) if p.degree() > 0]
 
     def _nearest(
-        self, guards: list[tuple[fmpz_poly, Cause]], origin: fmpq, direction: int
+        self, guards: list[tuple[Univariate, Cause]], origin: fmpq, direction: int
     ) -> Boundary | None:
         best, reach = None, None
         for guard, cause in guards:
@@ -128,7 +136,7 @@ class ExactKernel:
         return best
 
     def _all(
-        self, guards: list[tuple[fmpz_poly, Cause]], lower: fmpq | None, upper: fmpq | None
+        self, guards: list[tuple[Univariate, Cause]], lower: fmpq | None, upper: fmpq | None
     ) -> list[Boundary]:
         found = [
             Boundary(root, cause)
@@ -159,7 +167,7 @@ class ExactKernel:
 
     def _failure_note(self, point: RealRoot) -> str:
         point.refine(32, self.budget)
-        undefined = any(map(point.is_root_of, self._guardians.denominators(performance=True)))
+        undefined = self._at_a_root([point], self._guardians.denominators(performance=True))
         place = f"{self._guardians.model.names[0]} = {short_text(to_fraction(point.lower))}"
         return f"the model is {'undefined' if undefined else 'not stable'} at {place}"
 
@@ -176,7 +184,7 @@ class ExactKernel:
             found = balls.by_stages(lambda bits: root.enclosure(bits, budget), self._bits, budget)
         except OutOfTime:
             found = Finding(to_fraction(root.lower), to_fraction(root.upper), budget.expiry_reason)
-        found = replace(found, cause=cause, root=root, closed_form=root.to_sympy)
+        found = replace(found, cause=cause, root=root, closed_form=root.closed_form)
         if cause is not Cause.INSTABILITY:
             return found
         try:

@@ -1,11 +1,15 @@
-"""A real algebraic number, which can be narrowed to any accuracy."""
+"""A real root of a polynomial, which can be narrowed to any accuracy."""
 
+from contextlib import suppress
 from typing import Any
 
 import mpmath
 from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly, nmod_poly
 
 from symrobust.exact import balls
+from symrobust.exact.common_factors import gcd
+from symrobust.exact.constants import Undecided
+from symrobust.exact.real_polynomial import RealPolynomial, Univariate, as_balls
 from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
 from symrobust.results.precision import ball_precision, mpmath_precision
@@ -21,12 +25,12 @@ class RealRoot:
     Equal bounds mean that very number.
     """
 
-    def __init__(self, polynomial: fmpz_poly, lower: fmpq, upper: fmpq) -> None:
+    def __init__(self, polynomial: Univariate, lower: fmpq, upper: fmpq) -> None:
         self.polynomial, self.lower, self.upper = polynomial, lower, upper
         self._sign_below = sign_at(polynomial, lower)
         self._gain = 2
         self._tested_for_fraction = False
-        if polynomial.degree() == 1:
+        if isinstance(polynomial, fmpz_poly) and polynomial.degree() == 1:
             self.lower = self.upper = fmpq(-polynomial[0], polynomial[1])
         self.cut(fmpq(0))
 
@@ -35,6 +39,8 @@ class RealRoot:
         return RealRoot(fmpz_poly([-value.p, value.q]), value, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self.polynomial, RealPolynomial):
+            return RealRoot, (self.polynomial, self.lower, self.upper)
         return _restore, (self.polynomial.coeffs(), self.lower, self.upper)
 
     @property
@@ -87,14 +93,17 @@ class RealRoot:
         return balls.spanning(self.lower, self.upper)
 
     def recognise_fraction(self, budget: Budget) -> None:
-        if not (self.is_rational or self._tested_for_fraction) and _may_have_fraction(
-            self.polynomial
-        ):
+        polynomial = self.polynomial
+        if not (self.is_rational or self._tested_for_fraction) and _may_have_fraction(polynomial):
             self.refine(_RECOGNITION_BITS, budget)
             slack = abs(self.lower) / fmpz(2) ** _RECOGNITION_BITS
             candidate = simplest_between(self.lower - slack, self.upper + slack)
-            if self.polynomial.leading_coefficient() % candidate.q == 0:
-                self.cut(candidate)
+            if isinstance(polynomial, fmpz_poly):
+                if polynomial.leading_coefficient() % candidate.q == 0:
+                    self.cut(candidate)
+            elif is_short(candidate, _RECOGNITION_BITS):
+                with suppress(Undecided):
+                    self.cut(candidate)
         self._tested_for_fraction = True
 
     def enclosure(self, bits: int, budget: Budget) -> Finding:
@@ -109,12 +118,18 @@ class RealRoot:
         middle = (self.lower + self.upper) / 2
         cell = fmpq(2) ** (binary_exponent(middle) - bits)
         lower = (middle / cell).floor() * cell
-        return Finding(to_fraction(lower), to_fraction(lower + cell), closed_form=self.to_sympy)
+        return Finding(to_fraction(lower), to_fraction(lower + cell), closed_form=self.closed_form)
 
-    def is_root_of(self, other: fmpz_poly) -> bool:
+    def is_root_of(self, other: Univariate, budget: Budget) -> bool:
         if self.is_rational:
             return sign_at(other, self.lower) == 0
-        common = self.polynomial.gcd(other)
+        if isinstance(self.polynomial, RealPolynomial) or isinstance(other, RealPolynomial):
+            with ball_precision(2 * _RECOGNITION_BITS):
+                if as_balls(other)(self.ball(_RECOGNITION_BITS, budget)) != 0:
+                    return False
+            if self.is_rational:
+                return sign_at(other, self.lower) == 0
+        common = gcd(self.polynomial, other, budget)
         return sign_at(common, self.lower) != sign_at(common, self.upper)
 
     def compare(self, other: "RealRoot", budget: Budget) -> int:
@@ -129,44 +144,45 @@ class RealRoot:
                     return -1 if self.upper <= other.lower else 1
                 continue
             if may_be_equal is None:
-                may_be_equal = self.is_root_of(other.polynomial)
+                may_be_equal = self.is_root_of(other.polynomial, budget)
             if may_be_equal:
                 return 0
             budget.check()
             self.narrow()
 
-    def to_sympy(self) -> Any:
-        """A ``Rational`` or a ``CRootOf``."""
-        import sympy
+    def closed_form(self, budget: Budget) -> Any:
+        # SymPy takes longer to import than a small proof takes to finish.
+        from symrobust.exact.closed_forms import of_root
 
-        from symrobust.exact.isolation import roots_between
-
-        factor = next(f for f, _ in self.polynomial.factor()[1] if self.is_root_of(f))
-        budget = Budget()
-        index = sum(
-            root.compare(self, budget) < 0 for root in roots_between(factor, None, None, budget)
-        )
-        coefficients = [int(value) for value in reversed(factor.coeffs())]
-        return sympy.rootof(sympy.Poly(coefficients, sympy.Symbol("x")), index, radicals=False)
+        return of_root(self, budget)
 
 
 def _restore(coefficients: list[fmpz], lower: fmpq, upper: fmpq) -> RealRoot:
     return RealRoot(fmpz_poly(coefficients), lower, upper)
 
 
-def _may_have_fraction(polynomial: fmpz_poly) -> bool:
+def is_short(fraction: fmpq, bits: int) -> bool:
+    """Whether so short a fraction is unlikely to match so many bits of a number by chance."""
+    return fraction.p.bit_length() + fraction.q.bit_length() < bits - 30
+
+
+def _may_have_fraction(polynomial: Univariate) -> bool:
     """A rational root is a root modulo each prime that does not divide the leading coefficient."""
+    if isinstance(polynomial, RealPolynomial):
+        return True
     images = (nmod_poly(polynomial, prime) for prime in (3, 5, 7, 11, 13, 17, 19, 23, 29, 31))
     return all(image.degree() < polynomial.degree() or image.roots() for image in images)
 
 
-def sign_at(polynomial: fmpz_poly, point: fmpq) -> int:
+def sign_at(polynomial: Univariate, point: fmpq) -> int:
     value = _ball_at(polynomial, point, 2)
     return (value > 0) - (value < 0)
 
 
-def _ball_at(polynomial: fmpz_poly, point: fmpq, bits: int) -> arb:
+def _ball_at(polynomial: Univariate, point: fmpq, bits: int) -> arb:
     """The value to so many bits: by balls while they are cheaper, then exactly."""
+    if isinstance(polynomial, RealPolynomial):
+        return polynomial.value(point, bits)
     precision = point.height_bits() + bits + 64
     while 4 * precision < polynomial.degree() * point.height_bits() + polynomial.height_bits():
         with ball_precision(precision):

@@ -1,14 +1,18 @@
 """Integer polynomials in the parameters, and their quotients."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from flint import fmpz, fmpz_mpoly_ctx, fmpz_poly
 
+from symrobust.results.budget import Budget, TooLarge
+
 # An fmpz_poly for one variable or none, which is much the faster; else an fmpz_mpoly.
 Element = Any
 Powers = tuple[int, ...]
+_FEW_PAIRS, _MOST_BYTES = 100_000, 1e9
 
 
 class Ring:
@@ -41,6 +45,29 @@ def height_bits(element: Element) -> int:
     return max((value.bit_length() for value in element.coeffs()), default=0)
 
 
+def allow_product(one: Element, other: Element, budget: Budget, work: float = 1.0) -> None:
+    """Check that a product, and ``work`` times its cost, fit the memory and the time left.
+
+    FLINT cannot be interrupted, and ends the process when its memory runs out.
+    """
+    if isinstance(one, fmpz) or len(one) * len(other) < _FEW_PAIRS:
+        budget.check()
+        return
+    pairs, words = len(one) * len(other), 1 + (height_bits(one) + height_bits(other)) / 64
+    terms = dense = len(one) + len(other)
+    if not isinstance(one, fmpz_poly):
+        degrees = zip(one.degrees(), other.degrees(), strict=True)
+        dense = math.prod(int(a + b) + 1 for a, b in degrees)
+        total, count = int(one.total_degree() + other.total_degree()), len(one.degrees())
+        terms = min(pairs, dense, math.comb(total + count, count))
+    if terms * (words + 4) * 8 > _MOST_BYTES:
+        raise TooLarge(
+            f"Exact arithmetic would need a polynomial of up to {terms:.2g} terms, which is too "
+            "many. Use the method 'numeric', or fix some parameters."
+        )
+    budget.allow(work * min(pairs * words * 2e-9, min(dense, 10**30) * words * 2e-7))
+
+
 def without_content(elements: Iterable[Element]) -> tuple[Element, list[Element]]:
     """The greatest common divisor, and the polynomials divided by it."""
     items = list(elements)
@@ -66,6 +93,11 @@ class Quotient:
             common = -common
         return Quotient(numerator / common, denominator / common)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # FLINT's polynomials do not pickle.
+        parts = (self.numerator, self.denominator)
+        return _restored, tuple(p.coeffs() if isinstance(p, fmpz_poly) else p for p in parts)
+
     def __add__(self, other: "Quotient") -> "Quotient":
         if other.numerator == 0:
             return self
@@ -74,3 +106,7 @@ class Quotient:
 
     def __mul__(self, other: "Quotient") -> "Quotient":
         return Quotient.of(self.numerator * other.numerator, self.denominator * other.denominator)
+
+
+def _restored(*parts: Any) -> Quotient:
+    return Quotient(*(fmpz_poly(part) if isinstance(part, list) else part for part in parts))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from flint import fmpq, fmpz_poly
 
 from symrobust.exact.modular_routh import hurwitz_determinants
-from symrobust.exact.ring import Element
+from symrobust.exact.ring import Element, allow_product
 from symrobust.results.budget import Budget
 
 
@@ -49,7 +49,7 @@ class RouthTable:
             return self._delta
         if self.order <= len(self.rows(budget)):
             return self._minor(self.order - 1)
-        return determinant([row[:-1] for row in self._hurwitz_matrix()[:-1]], budget)
+        return determinant([row[:-1] for row in hurwitz_matrix(self.a, self._zero)[:-1]], budget)
 
     def with_first_row(self, b: Sequence[Element], budget: Budget) -> Element:
         """The determinant of the Hurwitz matrix with ``b`` in place of its first row."""
@@ -57,12 +57,13 @@ class RouthTable:
         if found is not None:
             return found[1]
         if len(self.rows(budget)) <= self.order:
-            return determinant([list(b), *self._hurwitz_matrix()[1:]], budget)
+            return determinant([list(b), *hurwitz_matrix(self.a, self._zero)[1:]], budget)
         # Bareiss's elimination of [[H, e1], [b, 0]], whose pivot rows are the table's rows.
         row, corner = list(b), self._zero
         for k in range(1, self.order + 1):
             budget.report("Squared H2 norm", (k / self.order) ** 3)
             border = 1 if k == 1 else (-1) ** (k - 1) * self.a[0] * self._minor(k - 2)
+            allow_product(self._minor(k), corner, budget, work=4)
             corner = (self._minor(k) * corner - row[0] * border) / self._minor(k - 1)
             row = self._eliminate(row, k, self._minor(k - 1), budget)
         return -corner
@@ -86,14 +87,19 @@ class RouthTable:
     ) -> list[Element]:
         pivots, reduced = self._rows[k], []
         for j in range(1, len(row)):
-            budget.check()
+            allow_product(pivots[0], row[j], budget, work=4)
             entry = pivots[0] * row[j]
             reduced.append((entry - row[0] * pivots[j] if j < len(pivots) else entry) / divisor)
         return reduced
 
-    def _hurwitz_matrix(self) -> list[list[Element]]:
-        n, known = self.order, dict(enumerate(self.a))
-        return [[known.get(2 * j - i + 1, self._zero) for j in range(n)] for i in range(n)]
+    def of(self, a: Sequence[Element]) -> "RouthTable":
+        """The table of other coefficients of the same kind."""
+        return RouthTable(a)
+
+
+def hurwitz_matrix(a: Sequence[Element], zero: Element) -> list[list[Element]]:
+    n, known = len(a) - 1, dict(enumerate(a))
+    return [[known.get(2 * j - i + 1, zero) for j in range(n)] for i in range(n)]
 
 
 def is_hurwitz(values: Sequence[fmpq], budget: Budget) -> bool:
@@ -115,9 +121,10 @@ def determinant(rows: list[list[Element]], budget: Budget) -> Element:
             return rows[0][0]
         pivot = rows.pop(index)
         sign *= (-1) ** index
-        rows = [
-            [(pivot[0] * row[j] - row[0] * pivot[j]) / divisor for j in range(1, len(row))]
-            for row in rows
-        ]
+        for index, row in enumerate(rows):
+            allow_product(pivot[0], row[-1], budget, work=4 * len(row))
+            rows[index] = [
+                (pivot[0] * row[j] - row[0] * pivot[j]) / divisor for j in range(1, len(row))
+            ]
         divisor = pivot[0]
     return sign * rows[0][0]

@@ -72,9 +72,15 @@ class Gauge:
         """The box around the set of this radius."""
         return tuple((-radius * b, radius * a) for b, a in zip(self.below, self.above, strict=True))
 
-    def orthants(self) -> Iterator[Point]:
-        """The far corner of each part of the unit box in which no offset changes sign."""
-        return product(*map(self.sides, range(len(self.centre))))
+    def orthants(self, degrees: Sequence[int] | None = None) -> Iterator[Point]:
+        """The far corner of each part of the unit box in which no offset changes sign.
+
+        With the ``degrees`` of a polynomial, a variable that it lacks takes only one side.
+        """
+        sides = map(self.sides, range(len(self.centre)))
+        if degrees is None:
+            return product(*sides)
+        return product(*(s if d > 0 else s[:1] for s, d in zip(sides, degrees, strict=True)))
 
     def axes(self) -> Iterator[Point]:
         """The points at distance 1 along the axes."""

@@ -1,4 +1,4 @@
-"""Constants such as ``pi`` and ``sqrt(2)``, which stay symbolic until a call rounds them."""
+"""Constants such as ``pi`` and ``sqrt(2)``, which stay symbolic in a model."""
 
 import math
 from collections.abc import Callable
@@ -67,7 +67,7 @@ def approximate(constant: Irrational, bits: int) -> fmpq:
     """A rational within a relative ``2**-bits`` of the constant."""
     for doubling in range(_PRECISION_DOUBLINGS):
         with ball_precision((bits + 64) << doubling):
-            ball = _ball(constant)
+            ball = enclosure(constant)
         if ball.is_finite() and ball.rel_accuracy_bits() >= bits:
             mantissa, exponent = ball.mid().man_exp()
             size = abs(int(exponent) + mantissa.bit_length()) * math.log10(2)
@@ -94,7 +94,7 @@ def _rational_value(function: str, arguments: tuple[Scalar, ...]) -> fmpq | None
             sine, cosine = arb.sin_cos_pi_fmpq(turns)
             ball = {"sin": sine, "cos": cosine, "tan": sine / cosine}[function]
         else:
-            ball = _ball(Irrational(function, arguments))
+            ball = enclosure(Irrational(function, arguments))
     if ball.is_finite() and ball.is_exact() and abs(ball) <= 1:
         mantissa, exponent_of_two = ball.man_exp()
         if exponent_of_two >= -1:
@@ -102,7 +102,8 @@ def _rational_value(function: str, arguments: tuple[Scalar, ...]) -> fmpq | None
     return None
 
 
-def _ball(constant: Irrational) -> arb:
+def enclosure(constant: Irrational) -> arb:
+    """A ball that holds the constant, at the working precision."""
     if constant.function == "pi":
         return arb.pi()
     values = [_sum(a.numerator) / _sum(a.denominator) for a in constant.arguments]
@@ -113,7 +114,9 @@ def _ball(constant: Irrational) -> arb:
 
 
 def _sum(polynomial: Polynomial) -> arb:
-    balls = {name: _ball(name) for m in polynomial for name, _ in m if isinstance(name, Irrational)}
+    balls = {
+        name: enclosure(name) for m in polynomial for name, _ in m if isinstance(name, Irrational)
+    }
     by_name: dict[str, arb] = dict(balls.items())
     terms = (
         math.prod((by_name[name] ** power for name, power in monomial), start=arb(coefficient))

@@ -13,11 +13,16 @@ from symrobust.model.state_space import StateSpace
 
 
 class PolynomialMatrix(NamedTuple):
-    """``sum(weight * part for weight, part in terms) / denominator``."""
+    """``sum(weight * part for weight, part in terms) / denominator``.
+
+    Where irrational constants were rounded, ``radii`` bound the errors of the coefficients: one
+    polynomial for each weight, and a last one for the denominator.
+    """
 
     shape: Shape
     terms: list[tuple[fmpq_mpoly, ConstantMatrix]]
     denominator: fmpq_mpoly
+    radii: tuple[fmpq_mpoly, ...] = ()
 
     @property
     def degree(self) -> int:
@@ -27,13 +32,14 @@ class PolynomialMatrix(NamedTuple):
     def __reduce__(self) -> tuple[Any, ...]:
         # FLINT's polynomials do not pickle.
         terms = [(weight.to_dict(), part) for weight, part in self.terms]
-        bottom = self.denominator
-        return _restored, (self.shape, terms, bottom.to_dict(), bottom.context().names())
+        others = [polynomial.to_dict() for polynomial in (self.denominator, *self.radii)]
+        return _restored, (self.shape, terms, others, self.denominator.context().names())
 
 
-def _restored(shape: Shape, terms: Any, bottom: Any, names: tuple[str, ...]) -> PolynomialMatrix:
+def _restored(shape: Shape, terms: Any, others: Any, names: tuple[str, ...]) -> PolynomialMatrix:
     read = fmpq_mpoly_ctx.get(names, "lex").from_dict
-    return PolynomialMatrix(shape, [(read(weight), part) for weight, part in terms], read(bottom))
+    bottom, *radii = map(read, others)
+    return PolynomialMatrix(shape, [(read(w), part) for w, part in terms], bottom, tuple(radii))
 
 
 class PolynomialModel(NamedTuple):
@@ -63,9 +69,10 @@ def polynomial_model(space: StateSpace, names: Sequence[str], *, discrete: bool)
 def along(
     model: PolynomialModel, start: Sequence[fmpq], direction: Sequence[fmpq]
 ) -> PolynomialModel:
-    """The model on the line ``start + t*direction``, with ``t`` as its one parameter."""
-    (t,) = fmpq_mpoly_ctx.get(("x", 1), "lex").gens()
-    line = [t * slope + offset for offset, slope in zip(start, direction, strict=True)]
+    """The model on the line ``start + t*direction``. Its later variables stay, after ``t``."""
+    kept = model.names[len(start) :]
+    t, *others = fmpq_mpoly_ctx.get(("x", 1 + len(kept)), "lex").gens()
+    line = [t * slope + offset for offset, slope in zip(start, direction, strict=True)] + others
 
     def restricted(part: PolynomialMatrix) -> PolynomialMatrix:
         terms = [(weight.compose(*line), constant) for weight, constant in part.terms]
@@ -74,13 +81,13 @@ def along(
         )
 
     A, B, C, D = map(restricted, model.matrices)
-    return PolynomialModel(A, B, C, D, ("t",), model.discrete)
+    return PolynomialModel(A, B, C, D, ("t", *kept), model.discrete)
 
 
 def univariate(polynomial: Any) -> fmpq_poly:
     """A FLINT polynomial in one variable, in the dense form."""
     coefficients = [0] * (int(polynomial.total_degree()) + 1)
-    for (power,), coefficient in polynomial.terms():
+    for (power, *_), coefficient in polynomial.terms():
         coefficients[int(power)] = coefficient
     return fmpq_poly(coefficients)
 

@@ -1,7 +1,6 @@
 """Local searches for the smallest perturbation that makes ``I - Delta M`` singular."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.singularity import INSIDE, Bordered, Family, Perturbation, corrected
 from symrobust.numeric.unknowns import Unknowns
 from symrobust.results.budget import Budget
+from symrobust.results.shared_settings import without_scipy_warnings
 
 
 @dataclass(frozen=True)
@@ -155,8 +155,7 @@ def descend(
         return known[x.tobytes()]
 
     gradient = np.eye(len(unknowns.start))[-2]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with without_scipy_warnings():
         x = scipy.optimize.minimize(
             lambda x: (x[-2], gradient),
             unknowns.start,

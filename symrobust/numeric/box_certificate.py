@@ -16,7 +16,10 @@ from symrobust.model.constant import Array
 from symrobust.model.gauge import Box
 from symrobust.numeric.box_model import BoxModel, Sample, interpolation, on_box
 from symrobust.numeric.doubles import EPS
-from symrobust.results.budget import Budget
+from symrobust.results.budget import Budget, TooLarge
+
+# The most entries of one tensor of matrices. A certificate holds about ten such.
+_MOST_ENTRIES = 2e7
 
 
 class Verdict(NamedTuple):
@@ -50,6 +53,7 @@ class Tensors:
         found = []
         for tensor in tensors:
             for axis, length in enumerate(shape):
+                self._budget.check()
                 added = length - tensor.shape[axis]
                 matrix = [
                     [
@@ -65,11 +69,25 @@ class Tensors:
     def curvature(self, tensor: Array) -> Array:
         """The largest second difference along each axis, as a share of their sum."""
         rest = tuple(range(self.count, tensor.ndim))
-        squares = [
-            (np.diff(tensor, 2, axis) ** 2).sum(axis=rest).max(initial=0)
-            for axis in range(self.count)
-        ]
+        squares = []
+        for axis in range(self.count):
+            self._budget.check()
+            squares.append((np.diff(tensor, 2, axis) ** 2).sum(axis=rest).max(initial=0))
         return np.asarray(np.sqrt(squares) / (np.sqrt(squares).sum() or 1))
+
+
+def require_size(model: BoxModel, *, performance: bool) -> None:
+    """Refuse a certificate whose Bernstein coefficients would fill the memory."""
+    degrees = model.A.degrees * (1 + model.discrete)
+    if performance:
+        inputs, outputs = 2 * model.B.degrees, 2 * (model.C.degrees + model.D.degrees)
+        degrees = np.maximum(degrees, inputs) + outputs
+    count = math.prod((degrees + np.minimum(degrees, 1) + 1).tolist())
+    if max(count, 2 ** len(degrees)) * model.states**2 > _MOST_ENTRIES:
+        raise TooLarge(
+            f"A Lyapunov certificate on this box would need {count:.2g} matrices at once, which "
+            "is too many. Fix some parameters."
+        )
 
 
 def certify(model: BoxModel, box: Box, level: float | None) -> Verdict:
@@ -105,12 +123,13 @@ def certify(model: BoxModel, box: Box, level: float | None) -> Verdict:
     Y = field(linear, lambda s: s.Y) * weights[..., None, None]
     source = tensors.times(field(2 * model.B.degrees, lambda s: s.source), weights, np.multiply)
     decrease, change, source = tensors.plain(-image(X), image(Y), source)
-    lowest = np.linalg.eigvalsh(decrease)[..., 0] - noise
+    lowest = _eigenvalues(decrease, model.budget)[..., 0] - noise
     if not (bottom.min() > 0 and lowest.min() > 0):
         return Verdict(False, tensors.curvature(decrease))
     rounding = noise * np.linalg.norm(Y, axis=(-2, -1)).max() + EPS * 8 * n * np.abs(source).max()
     lift = max(
-        0.0, float(((np.linalg.eigvalsh(change + source)[..., -1] + rounding) / lowest).max())
+        0.0,
+        float(((_eigenvalues(change + source, model.budget)[..., -1] + rounding) / lowest).max()),
     )
     ports = 2 * (model.B.degrees + model.C.degrees + model.D.degrees)
     weight = field(
@@ -131,6 +150,14 @@ def certify(model: BoxModel, box: Box, level: float | None) -> Verdict:
         tensors.curvature(change + source if slack.min() > 0 else slack)
         + tensors.curvature(change + source) / 4,
     )
+
+
+def _eigenvalues(matrices: Array, budget: Budget) -> Array:
+    stacked, found = matrices.reshape(-1, *matrices.shape[-2:]), []
+    for part in np.array_split(stacked, min(len(stacked), 1 + matrices.size // 500_000)):
+        budget.check()
+        found.append(np.linalg.eigvalsh(part))
+    return np.concatenate(found).reshape(matrices.shape[:-1])
 
 
 def is_definite(matrices: Array) -> bool:

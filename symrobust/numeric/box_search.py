@@ -6,7 +6,7 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.model.gauge import Box, Gauge, Point
-from symrobust.numeric.box_certificate import certify
+from symrobust.numeric.box_certificate import certify, require_size
 from symrobust.numeric.box_model import BoxModel, Sample
 
 # No side is halved more often: by then rounding has taken over.
@@ -22,6 +22,7 @@ def find_doubt(model: BoxModel, gauge: Gauge, radius: fmpq, level: float | None)
     def fails(sample: Sample) -> bool:
         return sample.X is None or (level is not None and not sample.norm < level)
 
+    require_size(model, performance=level is not None)
     count = len(gauge.centre)
     pending: list[tuple[Box, np.ndarray]] = [(gauge.box(radius), np.zeros(count))]
     while pending:

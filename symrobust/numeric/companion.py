@@ -4,7 +4,6 @@ Errors are estimated by running again on inputs that are disturbed well beyond t
 """
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
@@ -62,9 +61,8 @@ def mean(
 ) -> Finding:
     """``log [[I - h M, -h v], [0, 1]]`` holds ``M^-1 log(I - h M) v``, also for a singular M."""
     values = []
-    with arithmetic(size), warnings.catch_warnings():
+    with arithmetic(size):
         # The disturbed runs measure the logarithm's error better than SciPy's own test.
-        warnings.simplefilter("ignore")
         for M, u, v in _runs(size, lead, tail, states):
             length = np.linalg.norm(v) / (np.linalg.norm(M) or 1) or 1
             generator = np.pad(np.column_stack([M, v / length]), ((0, 1), (0, 0)))

@@ -28,6 +28,7 @@ class Cover:
     # Where the marches stopped short, and why.
     gaps: list[March] = field(default_factory=list)
     reason: str | None = None
+    is_cut_short: bool = False
 
 
 def cover(terrain: Terrain, start: Station, left: fmpq, right: fmpq, rtol: float) -> Cover:
@@ -44,7 +45,7 @@ def cover(terrain: Terrain, start: Station, left: fmpq, right: fmpq, rtol: float
                 if march.last_step < march.distance / 10**18:
                     break
         except OutOfTime:
-            found.reason = terrain.budget.expiry_reason
+            found.reason, found.is_cut_short = terrain.budget.expiry_reason, True
             return found
         if not march.has_arrived:
             place = f"{terrain.model.names[0]} = {short_text(to_fraction(march.position))}"

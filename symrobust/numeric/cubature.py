@@ -1,74 +1,131 @@
-"""Means over boxes, by Gauss rules of rising order, with the last change as the error."""
+"""Means over boxes by Gauss rules: with a bound for quotients, and else with an estimate."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 from functools import lru_cache, reduce
 from itertools import product
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
 from symrobust.model.constant import Array
+from symrobust.results.budget import Budget
 
+EPS = sys.float_info.epsilon
 _ORDERS = (2, 3, 4, 6, 8, 11, 15, 21, 29, 40, 56)
 # The most points of one rule: for a function that is dear, and for polynomials.
 _MOST_SAMPLES, _MOST_VALUES = 20_000, 20_000_000
 _REPLICATES = 8
+# Bernstein ellipses, each by the sum of its semi-axes.
+_ELLIPSES = (1.2, 1.4, 1.7, 2.2, 3.0, 4.5, 7.0, 12.0, 25.0, 80.0, 1e3, 1e6)
+# A cell that needs this many more nodes on an axis than its degree is better cut.
+_MOST_NODES = 40
 
 
-def mean_of_quotient(top: Array, bottom: Array, rtol: float) -> tuple[Array, Array]:
-    """For each cell, the mean and its error, from Bernstein coefficients with ``bottom > 0``."""
-    shape = top.shape[1:]
-    # The numerator's degree adds to the order that the quotient needs.
-    extra = [min(length - 1, 4) // 2 for length in shape]
-    means, errors, previous = np.zeros(len(top)), np.full(len(top), np.inf), None
-    for order in _ORDERS:
-        orders = [
-            order + more if length > 1 else 1 for length, more in zip(shape, extra, strict=True)
-        ]
-        if previous is not None and len(top) * math.prod(orders) > _MOST_VALUES:
-            break
-        values = _at_nodes(top, orders) / _at_nodes(bottom, orders)
-        means = reduce(lambda v, n: v @ _rule(n)[1], reversed(orders), values)
-        if previous is not None:
-            errors, settled = np.abs(means - previous), (errors <= 1e4 * rtol * means).all()
-            if settled and (errors <= rtol * means).all():
-                break
-        previous = means
+def mean_of_quotient(top: Array, bottom: Array, rtol: float, budget: Budget) -> tuple[Array, Array]:
+    """For each cell, the mean and a bound on the rule's error, from Bernstein coefficients.
+
+    ``bottom`` is positive. The bound is infinite where a cell should be cut first. A product
+    rule errs by at most the sum of its factors' errors, since its weights are positive.
+    """
+    count, shape = len(top), top.shape[1:]
+    means, errors = np.zeros(count), np.zeros(count)
+    axes = tuple(range(1, top.ndim))
+    aims = rtol * np.abs(top).mean(axes) / bottom.max(axes) / len(shape)
+    orders = np.ones((count, len(shape)))
+    for axis in (axis for axis, length in enumerate(shape) if count and length > 1):
+        budget.check()
+        orders[:, axis], error = _nodes_needed(top, bottom, axis + 1, aims)
+        errors += error
+    fits = (orders <= _MOST_NODES + np.array(shape)).all(axis=1)
+    fits &= np.maximum(orders, shape).prod(axis=1) <= _MOST_VALUES
+    errors[~fits], pending = np.inf, np.flatnonzero(fits)
+    while len(pending):
+        budget.check()
+        sizes = np.maximum.accumulate(np.maximum(orders[pending], shape)).prod(axis=1)
+        taken = max(1, int((sizes * np.arange(1, len(pending) + 1) <= _MOST_VALUES).sum()))
+        cells, pending = pending[:taken], pending[taken:]
+        used = orders[cells].max(axis=0).astype(int).tolist()
+        values = _at_nodes(top[cells], used) / _at_nodes(bottom[cells], used)
+        means[cells] = reduce(lambda v, n: v @ _rule(n)[1], reversed(used), values)
     return means, errors
 
 
-def sampled_means(function: Callable[[Array], float], count: int) -> Iterator[tuple[float, float]]:
-    """Ever better estimates of the mean on the unit box, each with its error."""
-    previous = None
-    orders = [order for order in _ORDERS if order**count <= _MOST_SAMPLES]
-    for order in orders if len(orders) > 3 else ():
-        nodes, weights = _rule(order)
-        points = product(range(order), repeat=count)
-        mean = math.fsum(function(nodes[list(i)]) * weights[list(i)].prod() for i in points)
-        if previous is not None:
-            yield mean, 2 * abs(mean - previous)
-        previous = mean
-    if len(orders) <= 3:
-        yield from _by_sobol_points(function, count)
+def _nodes_needed(top: Array, bottom: Array, axis: int, aims: Array) -> tuple[Array, Array]:
+    """For each cell, the nodes on this axis that meet its aim, and the bound on their error.
+
+    If a function is at most M on the Bernstein ellipse rho, the mean by n >= 2 Gauss nodes errs
+    by at most ``32/15 M rho^(2 - 2n) / (rho^2 - 1)`` (Trefethen 2013, Theorem 19.3). On that
+    ellipse ``abs(T_k) <= cosh(k log rho)``. The other variables only take convex combinations
+    of the coefficients, so the largest ratio of two that belong together is such an M.
+    """
+    length = top.shape[axis]
+
+    def series(coefficients: Array) -> tuple[Array, Array]:
+        rows = np.moveaxis(coefficients, axis, -1).reshape(len(top), -1, length)
+        found = rows @ _to_chebyshev(length)
+        return found, np.abs(found) + 4 * length * EPS * np.abs(rows).max(axis=2, keepdims=True)
+
+    (_, above), (below, sizes) = series(top), series(bottom)
+    orders, errors = np.full(len(top), np.inf), np.full(len(top), np.inf)
+    for rho in (rho for rho in _ELLIPSES if length * math.log(rho) < 600):
+        growth = np.cosh(np.arange(length) * math.log(rho))
+        least = 2 * below[..., 0] - sizes @ growth
+        with np.errstate(all="ignore"):
+            bound = np.where(least > 0, above @ growth / least, np.inf).max(axis=1)
+            bound *= 32 / 15 / (rho**2 - 1)
+            needed = np.fmax(2, np.ceil(1 + np.log(bound / aims) / (2 * math.log(rho))))
+            better = (needed < orders) & np.isfinite(bound)
+            errors[better] = (bound * rho ** (2 - 2 * needed))[better]
+        orders[better] = needed[better]
+    return orders, errors
+
+
+@lru_cache(maxsize=64)
+def _to_chebyshev(length: int) -> Array:
+    """Row j holds the Chebyshev coefficients of the j-th Bernstein polynomial."""
+    nodes = chebyshev.chebpts1(length)
+    inverse = chebyshev.chebvander(nodes, length - 1) * np.append(1, [2] * (length - 1)) / length
+    return np.asarray(_basis(length - 1, (nodes + 1) / 2).T @ inverse)
+
+
+def sampled_means(
+    function: Callable[[Array], Array], degrees: list[int]
+) -> Iterator[tuple[Array, Array]]:
+    """Ever better estimates of the means on the unit box, each with an estimate of its error.
+
+    The rules are exact for polynomials of these degrees. Two of them can agree by chance, so the
+    change before the last counts too.
+    """
+    rules = [[order + degree // 2 for degree in degrees] for order in _ORDERS]
+    rules = [orders for orders in rules if math.prod(orders) <= _MOST_SAMPLES]
+    if len(rules) <= 3:
+        yield from _by_sobol_points(function, len(degrees))
+        return
+    means: list[Array] = []
+    for orders in rules:
+        nodes, weights = (product(*part) for part in zip(*map(_rule, orders), strict=True))
+        terms = [function(np.array(x)) * math.prod(w) for x, w in zip(nodes, weights, strict=True)]
+        means.append(np.sum(terms, axis=0))
+        if len(means) > 2:
+            before, last = np.abs(np.diff(means[-3:], axis=0))
+            yield means[-1], 2 * np.maximum(last, np.minimum(before, before**2 / means[-1]))
 
 
 def _by_sobol_points(
-    function: Callable[[Array], float], count: int
-) -> Iterator[tuple[float, float]]:
+    function: Callable[[Array], Array], count: int
+) -> Iterator[tuple[Array, Array]]:
     """Many parameters: the error is six standard errors of independently scrambled sequences."""
     from scipy.stats import qmc
 
     engines = [qmc.Sobol(count, seed=seed) for seed in range(_REPLICATES)]
-    sums, taken = np.zeros(_REPLICATES), 0
+    sums, taken = np.zeros(()), 0
     while 2 * taken * _REPLICATES <= _MOST_SAMPLES:
         more = taken or 16
-        sums += [math.fsum(map(function, engine.random(more))) for engine in engines]
+        sums = sums + [np.sum([function(x) for x in e.random(more)], axis=0) for e in engines]
         taken += more
-        yield (
-            float(sums.mean() / taken),
-            6 * float(sums.std(ddof=1) / taken / math.sqrt(_REPLICATES)),
-        )
+        yield sums.mean(axis=0) / taken, 6 * sums.std(0, ddof=1) / taken / math.sqrt(_REPLICATES)
 
 
 @lru_cache(maxsize=64)
@@ -79,10 +136,13 @@ def _rule(order: int) -> tuple[Array, Array]:
 
 def _at_nodes(coefficients: Array, orders: list[int]) -> Array:
     for order in orders:
-        degree, t = coefficients.shape[1] - 1, _rule(order)[0][:, None]
-        powers = np.arange(degree + 1)
-        basis = (
-            [float(math.comb(degree, j)) for j in powers] * t**powers * (1 - t) ** (degree - powers)
-        )
+        basis = _basis(coefficients.shape[1] - 1, _rule(order)[0])
         coefficients = np.tensordot(coefficients, basis, (1, 1))
     return coefficients
+
+
+def _basis(degree: int, points: Array) -> Array:
+    """The Bernstein polynomials, with a row for each point."""
+    t, powers = points[:, None], np.arange(degree + 1)
+    binomials = [float(math.comb(degree, j)) for j in powers]
+    return np.asarray(binomials * t**powers * (1 - t) ** (degree - powers))

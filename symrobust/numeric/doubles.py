@@ -1,18 +1,18 @@
 """The conditions under which the fast path runs."""
 
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import numpy as np
-import scipy.linalg
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
 from symrobust.errors import LimitError
 from symrobust.model.constant import Array
-from symrobust.results.precision import PROCESS_SETTINGS
+from symrobust.results.budget import memory_limit
+from symrobust.results.shared_settings import SharedSetting, without_scipy_warnings
 
 EPS = sys.float_info.epsilon
 # Below this order NumPy's and SciPy's separate thread pools cost more than they gain.
@@ -23,13 +23,11 @@ _THREADED_ORDER = 1000
 def arithmetic(order: int) -> Iterator[None]:
     """Overflow gives infinities in silence, and they fail every certificate."""
     with ExitStack() as stack:
-        stack.enter_context(PROCESS_SETTINGS)
+        stack.enter_context(memory_limit())
         stack.enter_context(np.errstate(all="ignore"))
-        stack.enter_context(
-            warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning)
-        )
+        stack.enter_context(without_scipy_warnings())
         if order < _THREADED_ORDER:
-            stack.enter_context(_controller().limit(limits=1, user_api="blas"))
+            stack.enter_context(_one_thread())
         try:
             yield
         except (OverflowError, np.linalg.LinAlgError):
@@ -41,6 +39,9 @@ def arithmetic(order: int) -> Iterator[None]:
 @cache
 def _controller() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+_one_thread = SharedSetting(lambda: _controller().limit(limits=1, user_api="blas"))
 
 
 def accurate_product(A: Array, Y: Array) -> tuple[Array, Array]:

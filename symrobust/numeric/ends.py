@@ -135,10 +135,20 @@ class EndSearch:
         if is_infinite(far):
             return self._open_end()
         found = self._judged(self._spanning(far))
-        if not self._is_narrow(found, _BRIDGE):
+        if not self._is_narrow(found, _BRIDGE) or self._norm_grows(found):
             return found
         note = "the norm may reach gamma inside these bounds, just before the end's stated cause"
         return replace(found, cause=stable.cause, frequency=stable.frequency, notes=(note,))
+
+    def _norm_grows(self, end: Finding) -> bool:
+        """Whether the norm sees the arriving pole. Then it is the bound that is lost first."""
+        march = self._march
+        gap = max(to_fmpq(end.upper - end.lower), march.distance / 10**9)
+        points = (march.position - self._direction * min(k * gap, march.distance) for k in (1, 64))
+        closer, further = map(self._terrain.station, points)
+        if not (closer and further and closer.is_stable and further.is_stable):
+            return False
+        return closer.norm.value - closer.norm.error > 2 * (further.norm.value + further.norm.error)
 
     def _report(self, stage: str) -> None:
         position = short_text(to_fraction(self._march.position))

@@ -43,7 +43,12 @@ class Node:
             loop = np.eye(len(M)) - M @ self.centre
             shifted = np.linalg.solve(loop, M)
             spread = np.abs(M) @ (np.abs(self.centre) @ np.abs(shifted)) + np.abs(shifted)
-            error = 4 * EPS * np.abs(np.linalg.inv(loop)) @ spread * self.radii
+            spread *= 4 * EPS
+            if isinstance(family, Response):
+                spread += family.error(frequency) @ np.abs(
+                    np.eye(M.shape[1]) + self.centre @ shifted
+                )
+            error = np.abs(np.linalg.inv(loop)) @ spread * self.radii
             self.M = shifted * self.radii
             self.scaled = optimal_scalings(
                 self.M, structure.all_free(), 1e-13, budget, below_one=True, error=error
@@ -51,6 +56,10 @@ class Node:
         except np.linalg.LinAlgError:
             left, right = (np.eye(side, dtype=complex) for side in M.shape)
             self.M, self.scaled = M, Scaled(left, right, 0j * M.T, M, math.inf, right[:, :1])
+
+    @property
+    def is_harmless(self) -> bool:
+        return self.scaled.bound < 1
 
     @cached_property
     def maps(self) -> tuple[Matrix, Matrix]:
@@ -94,11 +103,17 @@ class Exclusion:
         self._nodes: dict[tuple[Box, float], Node] = {}
         self.trouble: Node | None = None
 
-    def run(self, size: float, effort: float, *, branch: bool) -> bool | None:
-        """Whether all is harmless up to this size; ``None`` if ``effort`` nodes were too few."""
+    def run(
+        self, size: float, effort: float, *, branch: bool, ends: tuple[float, float] = (0, math.inf)
+    ) -> bool | None:
+        """Whether all is harmless up to this size; ``None`` if ``effort`` nodes were too few.
+
+        For a system, that is at the frequencies between ``ends``.
+        """
         root = root_box(self._structure, size)
-        ends = [(0.0, 1.0), (1.0, math.inf)] if isinstance(self._family, Response) else [(0.0, 0.0)]
-        pending = [Cell(root, pair) for pair in ends]
+        cuts = [ends[0], 1.0, ends[1]] if ends == (0, math.inf) else ends
+        parts = pairwise(cuts) if isinstance(self._family, Response) else [(0.0, 0.0)]
+        pending = [Cell(root, pair) for pair in parts]
         while pending:
             self._budget.check()
             if len(self._nodes) > effort:
@@ -106,7 +121,7 @@ class Exclusion:
             cell = pending.pop()
             nodes = [self._node(cell.box, frequency) for frequency in cell.ends]
             worst = self.trouble = max(nodes, key=lambda node: node.scaled.bound)
-            if not worst.scaled.bound < 1 or (self._confirm and not self._confirm(worst)):
+            if not worst.is_harmless or (self._confirm and not self._confirm(worst)):
                 count = max(int(self._structure.real.sum()), 1)
                 if cell.box_depth % (2 * count) == 0 and self._look(worst):
                     return False
@@ -117,7 +132,7 @@ class Exclusion:
             elif (t := self._violation(nodes)) is not None:
                 inside = self._node(cell.box, between(cell.ends, t)) if len(root) == 1 else worst
                 self.trouble = inside
-                if (cell.depth % 12 == 11 or not inside.scaled.bound < 1) and self._look(inside):
+                if (cell.depth % 12 == 11 or not inside.is_harmless) and self._look(inside):
                     return False
                 if cell.depth >= _FREQUENCY_DEPTH:
                     return False
@@ -164,7 +179,11 @@ class Exclusion:
         except np.linalg.LinAlgError:
             return 0.5
         tests = [*suspects, *((a + b) / 2 for a, b in pairwise([0, *suspects, 1]))]
-        margins = [_margin(response.at(between(ends, t)), nodes, t) for t in tests]
+        places = [between(ends, t) for t in tests]
+        margins = [
+            _margin(response.at(x), response.error(x), nodes, t)
+            for x, t in zip(places, tests, strict=True)
+        ]
         return (
             None if all(margin > 0 for margin in margins) else float(tests[int(np.argmin(margins))])
         )
@@ -178,8 +197,11 @@ def root_box(structure: Structure, size: float) -> Box:
     )
 
 
-def _margin(M: Matrix, nodes: list[Node], t: float) -> float:
-    """The least eigenvalue of the interpolated form, relative to its positive part."""
+def _margin(M: Matrix, error: Matrix, nodes: list[Node], t: float) -> float:
+    """The least eigenvalue of the interpolated form, relative to its positive part.
+
+    Each eigenvalue is first lowered by what the error of M can take from it.
+    """
     signals = np.vstack([np.eye(M.shape[1]), M])
     form = np.zeros((M.shape[1],) * 2, complex)
     maps = [
@@ -187,11 +209,21 @@ def _margin(M: Matrix, nodes: list[Node], t: float) -> float:
         for node, weight in zip(nodes, (1 - t, t), strict=True)
     ]
     undo = np.linalg.pinv(np.linalg.qr(np.vstack([part for pair in maps for part in pair]), "r"), 0)
-    for node, pair in zip(nodes, maps, strict=True):
+    inputs, slope, moved = M.shape[1], np.zeros(M.shape, complex), []
+    for node, pair, weight in zip(nodes, maps, (1 - t, t), strict=True):
         w, z = (part @ undo for part in pair)
-        cross = 1j * w.conj().T @ node.scaled.G @ z
+        G = node.scaled.G
+        cross = 1j * w.conj().T @ G @ z
         form += w.conj().T @ w - z.conj().T @ z - cross - cross.conj().T
-    return float(np.linalg.eigvalsh(form)[0]) if np.isfinite(form).all() else -math.inf
+        to_w, to_z = (part[:, inputs:] * math.sqrt(weight) for part in node.maps)
+        slope += to_w.conj().T @ (w - 1j * G @ z) - to_z.conj().T @ (z - 1j * G.conj().T @ w)
+        moved.append(np.abs(to_z))
+    if not (np.isfinite(form).all() and np.isfinite(error).all()):
+        return -math.inf
+    values, vectors = np.linalg.eigh(form)
+    changes = error @ np.abs(undo @ vectors)
+    losses = 2 * np.abs(slope @ vectors) * changes + sum((part @ changes) ** 2 for part in moved)
+    return float((values - losses.sum(axis=0)).min())
 
 
 def _middle(ends: tuple[float, float], t: float) -> float:

@@ -19,6 +19,8 @@ from symrobust.results.budget import Budget, OutOfTime
 
 _ITERATIONS = 70
 _STEP_SHARE = 0.95
+# A step needs a square matrix whose order is the number of the scalings' entries.
+_MOST_ENTRIES = 2600
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class _Basis:
         self.size, self.inputs = sum(structure.shape), inputs
         # Each: the place, the variable, and its values in S when g is 0, in dS/dg, and in D.
         entries: list[tuple[tuple[int, int], int, complex, complex, complex]] = []
-        count = 0
+        count, width = 0, _widest(structure)
         for block, ws, zs in zip(structure, structure.w, structure.z, strict=True):
             w, z, free = ws.start, inputs + zs.start, not block.fixed
             if not block.is_repeated:
@@ -54,7 +56,8 @@ class _Basis:
                 entries += [((z + i, z + i), count, -1, 0, 0) for i in range(block.columns)]
                 count += 1
                 continue
-            for i, j in product(range(block.rows), repeat=2):
+            groups = (range(k, min(k + width, block.rows)) for k in range(0, block.rows, width))
+            for i, j in (pair for group in groups for pair in product(group, repeat=2)):
                 unit = 1j if i > j else 1
                 parts = [(i, j, unit), (j, i, unit.conjugate())][: 1 + (i != j)]
                 for a, b, x in parts:
@@ -82,6 +85,18 @@ class _Basis:
         full = np.zeros((self.size, self.size), complex)
         full[self.a, self.b] = values
         return full
+
+
+def _widest(structure: Structure) -> int:
+    """The order of the diagonal blocks into which the scalings of large repeated blocks are cut.
+
+    Those still commute with Delta, so the bound holds, though it may be less tight.
+    """
+    repeated = [(b.rows, 4 if b.kind == "real" else 2) for b in structure if b.is_repeated]
+    width = max((rows for rows, _ in repeated), default=1)
+    while width > 1 and sum(rows * min(rows, width) * k for rows, k in repeated) > _MOST_ENTRIES:
+        width -= 1
+    return width
 
 
 _basis = lru_cache(maxsize=64)(_Basis)

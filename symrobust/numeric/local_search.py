@@ -1,7 +1,6 @@
 """Local searches in doubles. They propose points, and prove nothing."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +9,8 @@ import scipy.optimize
 from flint import fmpq, fmpq_mpoly
 
 from symrobust.model.constant import Array
-from symrobust.results.precision import PROCESS_SETTINGS
 from symrobust.results.rationals import binary_exponent, to_double
+from symrobust.results.shared_settings import without_scipy_warnings
 
 Function = Callable[[Array], float]
 
@@ -93,8 +92,7 @@ def _minimised(
     constraints: Any = (),
     **options: float,
 ) -> Array:
-    with PROCESS_SETTINGS, np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"), without_scipy_warnings():
         found = scipy.optimize.minimize(
             objective,
             start,

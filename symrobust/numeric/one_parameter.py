@@ -25,6 +25,8 @@ from symrobust.results.rationals import to_double, to_fmpq, to_fraction
 
 # Where the model is next undefined: from a point, in a direction, for the norm or for A alone.
 Limits = Callable[[fmpq, int, bool, Budget], Finding]
+Means = Callable[[fmpq, fmpq], Finding | None]
+_SLIVER = Fraction(1, 10**4)
 
 
 class NumericKernel:
@@ -87,8 +89,12 @@ class NumericKernel:
         with arithmetic(self._model.states):
             return self._end(origin, 1, gamma, self.budget)
 
-    def mean(self, left: fmpq, right: fmpq) -> Finding:
-        """For a model that is defined in the open range."""
+    def mean(self, left: fmpq, right: fmpq, at_an_end: Means | None = None) -> Finding:
+        """For a model that is defined in the open range.
+
+        Certificates cannot reach an end that is on the stability boundary. ``at_an_end`` may give
+        the mean over the sliver that they leave there.
+        """
         with arithmetic(self._model.states):
             found = self._cover(left, right)
             if isinstance(found, Finding):
@@ -96,10 +102,20 @@ class NumericKernel:
             shares = [covers.share_of_mean(leg, right - left) for leg in found.legs]
             shares.append(Estimate(0.0, self._start((left + right) / 2).underflow))
         known = [share for share in shares if math.isfinite(share.value + share.error)]
-        total = Estimate(math.fsum(s.value for s in known), math.fsum(s.error for s in known))
-        if found.reason is not None or len(known) < len(shares):
-            return self._judged(Finding(_bounds(total).lower, math.inf, found.reason))
-        return self._judged(_bounds(total))
+        total = _bounds(
+            Estimate(math.fsum(s.value for s in known), math.fsum(s.error for s in known))
+        )
+        unbounded = self._judged(Finding(total.lower, math.inf, found.reason))
+        if len(known) < len(shares) or found.is_cut_short:
+            return unbounded
+        for march in found.gaps:
+            low, high = sorted((march.position, march.stop))
+            share = to_fraction((high - low) / (right - left))
+            rest = at_an_end(low, high) if at_an_end and share < _SLIVER else None
+            if rest is None or rest.is_infinite:
+                return rest or unbounded
+            total = Finding(total.lower + rest.lower * share, total.upper + rest.upper * share)
+        return self._judged(total)
 
     def worst(self, left: fmpq, right: fmpq) -> Finding:
         """For a model that is defined in the closed range."""

@@ -4,7 +4,7 @@ Frequencies are those of ``s/rate``, or of ``s`` in ``z = (1 + s)/(1 - s)``: fro
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy.linalg
@@ -14,6 +14,9 @@ from symrobust.numeric import structure
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Matrix, is_long
 from symrobust.results.budget import Budget
+
+# Rounding may change the resolvent by this share at most, or its effect is not estimated.
+_MOST_RATIO = 0.05
 
 
 class Response:
@@ -30,9 +33,26 @@ class Response:
         rate = 1.0 if sample_time else 2.0 ** round(np.log2(np.abs(poles)).mean())
         self._T, self._rate = self._T / rate, rate
         self.A, self.B, self.C, self.D = A / rate, B / rate, C, D
-        self._U, self._left, self._right = U, C @ U, U.conj().T @ self.B
+        self._U, self._inverse = U, U.conj().T
+        self._left, self._right = C @ U, self._inverse @ self.B
         self.poles = (poles - 1) / (poles + 1) if sample_time else poles / rate
         self._solved = lru_cache(4096)(self._solve)
+        self._sizes = np.abs(self.A)
+        generator = np.random.default_rng(0)
+        self._disturbance = 4 * EPS * self._sizes * generator.choice([-1.0, 1.0], A.shape)
+        self._probe = generator.standard_normal(len(A))
+
+    @property
+    def pole_frequencies(self) -> list[float]:
+        """Where the response can be large: near the poles, and at both ends of the axis."""
+        poles = self.poles[self.poles.imag >= -1e-8 * np.abs(self.poles)]
+        found: list[float] = np.unique([0, math.inf, *np.abs(poles), *np.abs(poles.imag)]).tolist()
+        return found
+
+    def is_reliable(self) -> bool:
+        """Whether rounding leaves the poles stable, and the response's error is known near them."""
+        stable = (self.poles.real < 0).all()
+        return bool(stable and all(np.isfinite(self.error(x)).all() for x in self.pole_frequencies))
 
     def true_frequency(self, frequency: float) -> float:
         """In radians per unit of time."""
@@ -52,7 +72,7 @@ class Response:
         return self._solved(frequency)[0]
 
     def error(self, frequency: float) -> Array:
-        """An estimate of the error of ``at``, entry by entry."""
+        """An estimate of the error of ``at``, entry by entry; infinite where there is none."""
         return self._solved(frequency)[2]
 
     def slope(self, frequency: float) -> Matrix | None:
@@ -95,21 +115,44 @@ class Response:
         if not bottom:
             return self.D + 0j, 0j * self.D, EPS * np.abs(self.D)
         point = top / bottom
-        shifted = point * np.eye(len(self._T)) - self._T
-        X = scipy.linalg.solve_triangular(shifted, self._right, check_finite=False)
-        Y = scipy.linalg.solve_triangular(shifted, self._left.T, trans="T", check_finite=False).T
-        # One correction in the system's own coordinates removes the error of the Schur form.
-        X, Y = self._U @ X, Y @ self._U.conj().T
-        value = self.C @ X + self.D + Y @ (self.B - point * X + self.A @ X)
+        shifted, A, U = -self._T, self.A, self._U
+        shifted[np.diag_indices(len(A))] += point
+        solve = partial(scipy.linalg.solve_triangular, shifted, check_finite=False)
+        X, Y = U @ solve(self._right), solve(self._left.T, trans="T").T @ self._inverse
+
+        def resolvent(M: Matrix) -> Matrix:
+            return np.asarray(U @ solve(self._inverse @ M))
+
+        # One correction in the system's own coordinates leaves a product of two residuals.
+        residual = self.B - point * X + _times(A, X)
+        value = self.C @ X + self.D + Y @ residual
+        left = np.abs(self.C - point * Y + _times(A.T, Y.T).T) @ np.abs(resolvent(residual))
         up, down = _shares(frequency)
         speed = 2j * point * up * down / (up**2 + down**2) if self._sample_time else point
         sizes = np.abs(X)
-        spread = np.abs(Y) @ (np.abs(self.A) @ sizes + abs(point) * sizes) + np.abs(self.C) @ sizes
+        spread = np.abs(Y) @ (self._sizes @ sizes + abs(point) * sizes) + np.abs(self.C) @ sizes
+        spread += np.abs(Y) @ np.abs(self.B) / 2 + np.abs(self.D)
+        # Those are the first terms of a Neumann series. The power method estimates its ratio,
+        # for the rounding of A and the error of the Schur form together.
+        probe, ratio = self._probe + 0j, 0.0
+        for _ in range(3):
+            moved = (point * (1 + 4 * EPS)) * probe - _times(A, probe)
+            change = resolvent(moved + _times(self._disturbance, probe)) - probe
+            ratio = float(np.linalg.norm(change) / np.linalg.norm(probe))
+            if not ratio > 1e-8:
+                break
+            probe = change / ratio
+        error = (2 * EPS * spread + 4 * left) * (1 + 4 * ratio)
         return (
             (value if 0 < frequency < math.inf else value.real + 0j),
             -speed * (Y @ X),
-            2 * EPS * (spread + np.abs(self.D)),
+            error if ratio < _MOST_RATIO else np.full(error.shape, np.inf),
         )
+
+
+def _times(real: Array, X: Matrix) -> Matrix:
+    """NumPy would first copy the real matrix into a complex one."""
+    return np.asarray(real @ X.real + 1j * (real @ X.imag))
 
 
 def between(ends: tuple[float, float], t: float) -> float:

@@ -60,8 +60,12 @@ def has_lone_pole_on_boundary(model: PolynomialModel, point: fmpq) -> bool:
     bottom = univariate(model.A.denominator)(point)
     terms = [(univariate(weight)(point) / bottom, part) for weight, part in model.A.terms]
     lone = states[np.bincount(labels)[labels] == 1].tolist()
+    radii = [univariate(radius)(abs(point)) for radius in model.A.radii] or [fmpq(0)]
+    rounded = [part for (_, part), radius in zip(terms, radii, strict=False) if radius]
+    # An entry with a rounded constant is not known exactly.
+    lone = [i for i in lone if not any(part.entry(i, i) for part in rounded)]
     poles = (sum((w * part.entry(i, i) for w, part in terms), fmpq(0)) for i in lone)
-    return any(abs(pole) == int(model.discrete) for pole in poles)
+    return any(abs(pole) == int(model.discrete) and not (pole and radii[-1]) for pole in poles)
 
 
 def balancing(A: Array) -> Array:

@@ -1,6 +1,7 @@
 """A model's matrices in powers of the distance from a point, as doubles."""
 
 import math
+import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from flint import fmpq, fmpq_poly
 from symrobust.model.constant import Array, Combination
 from symrobust.model.polynomial_form import PolynomialMatrix, univariate
 from symrobust.numeric.positivity import Polynomial
-from symrobust.results.rationals import binary_exponent, to_double
+from symrobust.results.rationals import binary_exponent, to_double, to_fmpq
 
 
 @dataclass(frozen=True)
@@ -76,16 +77,28 @@ def expand(matrix: PolynomialMatrix, point: fmpq) -> Taylor:
     weights = [univariate(weight)(shift) / denominator[0] for weight, _ in matrix.terms]
     parts = [part for _, part in matrix.terms]
     levels = [math.frexp(part.magnitudes.max())[1] for part in parts]
+    radii, blur = _rounding(matrix, point, denominator[0])
     terms = []
-    for power in range(max((weight.degree() for weight in weights), default=0) + 1):
-        used = [
-            (w[power], p, e) for w, p, e in zip(weights, parts, levels, strict=True) if w[power]
-        ]
-        exponent = max((binary_exponent(weight) + level for weight, _, level in used), default=0)
+    for power in range(max((weight.degree() for weight in (*weights, *radii)), default=0) + 1):
+        used, unsure = (
+            [(w[power], p, e) for w, p, e in zip(source, parts, levels, strict=False) if w[power]]
+            for source in (weights, radii)
+        )
+        exponent = max((binary_exponent(w) + level for w, _, level in used + unsure), default=0)
         scale = fmpq(2) ** -exponent
         total = Combination(matrix.shape, [(weight * scale, part) for weight, part, _ in used])
-        terms.append(Coefficient(total.doubles, total.magnitudes, exponent))
+        sizes = sum((to_double(w * scale) * p.magnitudes for w, p, _ in unsure), total.magnitudes)
+        terms.append(Coefficient(total.doubles, sizes * blur if blur > 1 else sizes, exponent))
     return Taylor(terms, denominator / denominator[0])
+
+
+def _rounding(matrix: PolynomialMatrix, point: fmpq, bottom: fmpq) -> tuple[list[fmpq_poly], float]:
+    """What rounded constants add to the sizes: for each weight, and as a factor on them all."""
+    if not matrix.radii:
+        return [], 1.0
+    shift, unit = fmpq_poly([abs(point), 1]), abs(bottom) * to_fmpq(sys.float_info.epsilon)
+    *radii, last = (univariate(radius)(shift) / unit for radius in matrix.radii)
+    return radii, 1 + to_double(last[0])
 
 
 def norm_bound(sizes: Array) -> float:

@@ -4,7 +4,8 @@ import math
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any, TypeVar, cast
@@ -12,6 +13,8 @@ from typing import Any, TypeVar, cast
 from symrobust.errors import LimitError
 
 T = TypeVar("T")
+# A step is begun only if it should end within this time after the deadline.
+_OVERRUN_SECONDS = 0.5
 
 _WORKER = """
 import pickle, sys
@@ -45,6 +48,25 @@ class OutOfTime(LimitError):
     """The timeout passed. A caller that holds a valid enclosure catches this and returns it."""
 
 
+class TooLarge(LimitError):
+    """A step would need too much memory. A caller may try another method, or keep its bounds."""
+
+    @property
+    def reason(self) -> str:
+        """The message's first sentence, as the reason of a result that has not converged."""
+        first = str(self).split(". ")[0]
+        return first[0].lower() + first[1:]
+
+
+@contextmanager
+def memory_limit() -> Iterator[None]:
+    """The estimates assume an ordinary machine, and this one may allow less."""
+    try:
+        yield
+    except MemoryError:
+        raise TooLarge("The memory ran out. Use a smaller model, or fix some parameters.") from None
+
+
 class Budget:
     """A deadline and a progress callback, handed down to every loop of a kernel."""
 
@@ -67,7 +89,7 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         """A budget that ends when this fraction of the remaining time has passed."""
-        part = Budget(self.timeout, self._progress)
+        part = Budget(math.inf if self._endless else self.timeout, self._progress)
         if self.remaining is not None:
             part._deadline = monotonic() + fraction * self.remaining
         return part
@@ -83,7 +105,10 @@ class Budget:
 
     def extended(self, seconds: float) -> "Budget":
         """A budget with at least so many seconds, for the small work that completes a result."""
-        return self if self.remaining is None else Budget(max(self.remaining, seconds))
+        part = self.quiet()
+        if self.remaining is not None:
+            part._deadline = monotonic() + max(self.remaining, seconds)
+        return part
 
     def quiet(self) -> "Budget":
         """The same deadline, without reports."""
@@ -104,6 +129,13 @@ class Budget:
             raise OutOfTime("The steps that were allowed ran out.")
         if self.remaining == 0:
             raise self._expired()
+
+    def allow(self, seconds: float) -> None:
+        """Check before a step that cannot be stopped, and would take about this long."""
+        self.check()
+        if seconds > _OVERRUN_SECONDS and self.remaining is not None:
+            if seconds > self.remaining + _OVERRUN_SECONDS:
+                raise self._expired()
 
     def report(self, stage: str, fraction: float | None = None) -> None:
         """Tell the callback where the work stands, then check the deadline."""
@@ -141,7 +173,8 @@ class Budget:
             )
         succeeded, outcome = pickle.loads(child.stdout)
         if not succeeded:
-            raise outcome
+            with memory_limit():
+                raise outcome
         return cast(T, outcome)
 
     def _expired(self) -> OutOfTime:

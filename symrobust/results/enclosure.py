@@ -50,6 +50,8 @@ class Enclosure(Result):
     upper: Bound
     digits: int
     _closed_form: Callable[[], "sympy.Expr | None"] | None = field(default=None, compare=False)
+    # A better value than the middle, such as the frequency of a witness.
+    _estimate: Bound | None = field(default=None, compare=False)
 
     @cached_property
     def value(self) -> mpmath.mpf:
@@ -145,6 +147,8 @@ class Enclosure(Result):
         return [("at least", bounds["lower"]), ("at most", bounds["upper"])]
 
     def _centre(self) -> Bound:
+        if self._estimate is not None:
+            return self._estimate
         if self.lower == self.upper or is_infinite(self.upper):
             return self.lower
         if is_infinite(self.lower):
@@ -155,7 +159,7 @@ class Enclosure(Result):
         places = self.digits + GUARD_DIGITS
         lower = decimal_text(self.lower, places, "down")
         upper = decimal_text(self.upper, places, "up")
-        if is_infinite(self.lower) != is_infinite(self.upper):
+        if is_infinite(self.lower) != is_infinite(self.upper) and self._estimate is None:
             value = upper if is_infinite(self.lower) else lower
         else:
             value = decimal_text(self._centre(), self.digits)
@@ -165,4 +169,7 @@ class Enclosure(Result):
 def frequency_text(frequency: Enclosure | None) -> str:
     if frequency is None:
         return ""
-    return f" at frequency {replace(frequency, digits=min(frequency.digits, _FREQUENCY_DIGITS))}"
+    text = str(replace(frequency, digits=min(frequency.digits, _FREQUENCY_DIGITS)))
+    if frequency._estimate is not None and " " in text:
+        text = f"about {decimal_text(frequency._estimate, 6)}"
+    return f" at frequency {text}"

@@ -4,12 +4,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from flint import fmpq
 
+from symrobust.errors import LimitError
+from symrobust.results.budget import Budget
 from symrobust.results.interval import Cause
 from symrobust.results.rationals import Bound, is_infinite, size, to_fraction
+
+# Gives a SymPy number, or raises LimitError.
+ClosedForm = Callable[[Budget], Any]
 
 
 @dataclass(frozen=True)
@@ -21,12 +27,15 @@ class Finding:
     # Why the bounds are wider than was asked.
     reason: str | None = None
     notes: tuple[str, ...] = ()
-    closed_form: Callable[[], Any] | None = None
+    closed_form: "ClosedForm | None" = None
     # For an end of an interval.
     cause: Cause | None = None
     frequency: "Finding | None" = None
     root: object = None
     edge: str | None = None
+    # For a frequency in discrete time: the least distance of an arriving pole from the Nyquist
+    # frequency, where that may belong to another pole.
+    from_nyquist: "Finding | None" = None
     # For a worst case or a radius: a value for each parameter.
     witness: tuple[Fraction, ...] = ()
     sensitivity: tuple[float, ...] = ()
@@ -69,6 +78,18 @@ class Finding:
         if is_infinite(self.lower) or is_infinite(self.upper):
             return False
         return self.upper - self.lower <= Fraction(rtol) * min(size(self.lower), size(self.upper))
+
+
+def lazy_form(found: Finding, timeout: float | None) -> Callable[[], Any] | None:
+    """For a result's ``exact``, which gets as much time as its question did."""
+    return found.closed_form and partial(_closed_form_within, found.closed_form, timeout)
+
+
+def _closed_form_within(form: ClosedForm, timeout: float | None) -> Any:
+    try:
+        return form(Budget(timeout))
+    except LimitError:
+        return None
 
 
 def first_of(ends: list[Finding], direction: int) -> Finding:

@@ -105,10 +105,13 @@ def test_a_touching_point_makes_the_mean_infinite():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_irrational_constants_are_rounded_and_said_to_be(method):
+def test_irrational_constants_are_mentioned(method):
     right = sr.stability_interval(sr.UncertainSystem("q - sqrt(2)"), method=method).right
     assert right.lower**2 <= 2 <= right.upper**2
-    assert (right.guarantee, right.converged, right.exact) == ("numerical", True, None)
+    assert (right.guarantee, right.converged) == (
+        "proved" if method == "exact" else "numerical",
+        True,
+    )
     assert "irrational" in right.notes[0]
 
 

@@ -25,7 +25,6 @@ UNDECIDED_IN_DOUBLES = {
     ("window_of_width_2e-10", "stability_interval"),
     ("repeated_root", "stability_interval"),
     ("h2_touches_gamma", "h2_interval"),
-    ("hidden_mode", "average_h2_squared"),
 }
 
 

@@ -148,7 +148,7 @@ def test_a_narrow_peak_inside_the_box():
 def test_irrational_constants():
     radius = sr.stability_radius(System("a + b - sqrt(2)"))
     assert radius.lower**2 <= Fraction(1, 2) <= radius.upper**2
-    assert (radius.guarantee, radius.converged) == ("numerical", True)
+    assert (radius.guarantee, radius.converged) == ("proved", True)
 
 
 @pytest.mark.parametrize(
