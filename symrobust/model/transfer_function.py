@@ -1,4 +1,4 @@
-"""Transfer functions, realised in controllable canonical form without any cancellation."""
+"""Transfer functions, read as ratios of polynomials and realised."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from symrobust.model import matrix
 from symrobust.model.conversion import to_matrix
 from symrobust.model.notation.names import Scope
 from symrobust.model.polynomial import Polynomial
+from symrobust.model.realisation import Ratio, realised
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
 
@@ -28,30 +29,18 @@ def realise(num: Any, den: Any, scope: Scope, *, discrete: bool) -> StateSpace:
     else:
         inner = scope.with_variable(variable)
     was_known = scope.knows(other)
-    A: dict[tuple[int, int], Scalar] = {}
-    B, C, D = dict(A), dict(A), dict(A)
-    start = 0
-    for i, row in enumerate(tops):
-        for j, top in enumerate(row):
-            monic, numerator = _coefficients(top, bottoms[i][j], inner, variable)
-            order = len(monic) - 1
-            D[i, j] = numerator[order]
-            for k in range(order):
-                A[start + order - 1, start + k] = -monic[k]
-                C[i, start + k] = numerator[k] - numerator[order] * monic[k]
-                (A if k + 1 < order else B)[start + k, start + k + 1 if k + 1 < order else j] = (
-                    Scalar.of(1)
-                )
-            start += order
+    entries = {
+        (i, j): Ratio(*_coefficients(top, bottoms[i][j], inner, variable))
+        for i, row in enumerate(tops)
+        for j, top in enumerate(row)
+    }
     if scope.knows(other) and not was_known:
         advice = "Remove dt" if discrete else "Give dt"
         raise ModelError(
             f"'{other}' stands in a {'discrete' if discrete else 'continuous'}-time transfer "
             f"function. {advice}, or declare '{other}' as a parameter."
         )
-    outputs, inputs = len(tops), len(tops[0])
-    shapes = (start, start), (start, inputs), (outputs, start), (outputs, inputs)
-    return StateSpace(*map(matrix.from_entries, shapes, (A, B, C, D)))
+    return realised(entries, (len(tops), len(tops[0])))
 
 
 def _grid(source: Any) -> list[list[Any]]:
