@@ -10,6 +10,7 @@ import numpy as np
 from symrobust.errors import ModelError, located, printable, suggestion
 from symrobust.model import display, matrix, state_space
 from symrobust.model.conversion import is_flat, to_constant, to_matrix, to_rational
+from symrobust.model.foreign_systems import foreign_sample_time, foreign_state_space
 from symrobust.model.literals import plain_number
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope, checked_name, find_name
@@ -152,6 +153,7 @@ class UncertainSystem:
 
         Each is a list of coefficients from the highest power down, or an expression in ``s``
         (``z`` in discrete time). For several channels, give lists as ``num[output][input]``.
+        A pole that several entries share then gets only the states that it needs.
 
         Examples
         --------
@@ -165,8 +167,8 @@ class UncertainSystem:
 
     @classmethod
     def from_control(cls, sys: Any) -> "UncertainSystem":
-        """The system of a python-control ``StateSpace`` or ``TransferFunction``."""
-        return assemble(_from_control(sys), (), read_sample_time(sys.dt))
+        """The system of a ``StateSpace`` or ``TransferFunction`` of python-control or SciPy."""
+        return assemble(foreign_state_space(sys), (), read_sample_time(foreign_sample_time(sys)))
 
     def to_control(self) -> Any:
         """The nominal system as a python-control ``StateSpace``, in doubles."""
@@ -222,9 +224,8 @@ class UncertainSystem:
             space, dt = controller._space, _common_time(self.dt, controller.dt)
             known = _joined(known, controller.parameters)
         elif hasattr(controller, "dt"):
-            space = _from_control(controller)
-            own_time = self.dt if controller.dt is None else read_sample_time(controller.dt)
-            dt = _common_time(self.dt, own_time)
+            space, own_time = foreign_state_space(controller), foreign_sample_time(controller)
+            dt = self.dt if own_time is None else _common_time(self.dt, read_sample_time(own_time))
         else:
             names = {parameter.name: Scalar.variable(parameter.name) for parameter in known}
             scope = Scope(None if parameters is None else (), names)
@@ -353,14 +354,6 @@ def _series(coefficients: Any, name: str, place: str) -> ParametricMatrix | None
         terms.append(matrix.scale(Scalar.variable(checked_name(name)) ** power, term))
     with located(place):
         return matrix.add(*terms)
-
-
-def _from_control(sys: Any) -> StateSpace:
-    if all(hasattr(sys, letter) for letter in ("A", "B", "C", "D", "dt")):
-        return StateSpace(*(to_matrix(getattr(sys, m), Scope(()), m) for m in "ABCD"))
-    if all(hasattr(sys, part) for part in ("num", "den", "dt")):
-        return realise(sys.num, sys.den, Scope(()), discrete=bool(sys.dt))
-    raise ModelError(f"A StateSpace or a TransferFunction is needed, not a {type(sys).__name__}.")
 
 
 def _common_time(plant: SampleTime, controller: SampleTime) -> SampleTime:
