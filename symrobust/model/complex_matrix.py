@@ -12,6 +12,7 @@ from symrobust.model.constant import ConstantMatrix, Decimals, Rationals
 from symrobust.model.conversion import to_matrix
 from symrobust.model.irrational import Irrational
 from symrobust.model.notation.names import Scope
+from symrobust.model.sparse import dense
 
 
 class ComplexMatrix:
@@ -82,7 +83,7 @@ def read_complex(source: Any, place: str = "M") -> ComplexMatrix:
 
 def _as_array(source: Any) -> np.ndarray:
     if hasattr(source, "toarray"):
-        return np.asarray(source.toarray())
+        return np.asarray(dense(source))
     return source if isinstance(source, np.ndarray) else np.empty(0, object)
 
 

@@ -16,6 +16,7 @@ from symrobust.model.literals import DECIMAL, float_or_decimal, python_number
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope, Value
 from symrobust.model.scalar import Scalar
+from symrobust.model.sparse import dense
 
 _EXACT_INTEGERS = 2**53
 
@@ -29,8 +30,7 @@ def to_matrix(source: Any, scope: Scope, place: str) -> ParametricMatrix:
         return as_matrix(_read(source, scope, place, entry=False))
     if hasattr(source, "toarray"):
         with located(place):
-            limits.require_shape(*source.shape)
-        source = source.toarray()
+            source = dense(source)
     if isinstance(source, np.ndarray) and source.dtype.kind in "iufc":
         return from_array(source, place)
     if hasattr(source, "as_explicit"):
