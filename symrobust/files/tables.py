@@ -164,17 +164,20 @@ def _number(field: str, line: int, column: int) -> Number:
     return number
 
 
-def read_matrix_market(text: str) -> ParametricMatrix:
-    """A Matrix Market file. SciPy's reader is not used, as it rounds entries to doubles."""
+def read_matrix_market(text: str) -> ParametricMatrix | dict[str, ParametricMatrix]:
+    """A Matrix Market file; a complex one as its parts ``re`` and ``im``.
+
+    SciPy's reader is not used, as it rounds entries to doubles.
+    """
     header, *rest = text.lstrip().split("\n")
     words = header.lower().split()
     if len(words) != 5 or words[1] != "matrix" or words[2] not in ("coordinate", "array"):
         raise ModelError("line 1: This is not the header of a Matrix Market matrix.")
     layout, field, symmetry = words[2:]
     mirror = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}.get(symmetry)
-    if field not in ("real", "double", "integer") or mirror is None:
+    if field not in ("real", "double", "integer", "unsigned-integer", "complex") or mirror is None:
         raise ModelError(
-            f"line 1: A real matrix is needed, not a {printable(field + ' ' + symmetry)} one."
+            f"line 1: A matrix of numbers is needed, not a {printable(field + ' ' + symmetry)} one."
         )
     lines = [(i, t.split()) for i, t in enumerate(rest, 2) if t.strip() and t.lstrip()[0] != "%"]
     sizes = _indices(*lines[0]) if lines else []
@@ -188,19 +191,25 @@ def read_matrix_market(text: str) -> ParametricMatrix:
         raise ModelError(f"The file announces {expected} entries, and holds {len(lines) - 1}.")
     first = (lambda j: j + (mirror < 0)) if mirror else (lambda j: 0)
     places = ((i, j) for j in range(columns) for i in range(first(j), rows))
-    table: list[list[Number | Scalar]] = [[0.0] * columns for _ in range(rows)]
+    signs = [mirror, -1 if symmetry == "hermitian" else mirror][: 1 + (field == "complex")]
+    start = 2 if layout == "coordinate" else 0
+    tables: list[list[list[Number | Scalar]]] = [
+        [[0.0] * columns for _ in range(rows)] for _ in signs
+    ]
     for line, fields in lines[1:]:
-        if len(fields) != (3 if layout == "coordinate" else 1):
+        if len(fields) != start + len(tables):
             raise ModelError(f"line {line}: This is not one entry.")
         i, j = next(places) if layout == "array" else (k - 1 for k in _indices(line, fields[:2]))
         if not (0 <= i < rows and 0 <= j < columns):
             raise ModelError(f"line {line}: The entry lies outside the {rows}x{columns} matrix.")
-        value = _number(fields[-1], line, len(fields))
-        table[i][j] = as_scalar(table[i][j]) + as_scalar(value) if table[i][j] else value
-        if mirror and i != j:
-            entry = table[i][j]
-            table[j][i] = entry if mirror > 0 else -as_scalar(entry)
-    return from_cells(table)
+        for column, (table, sign) in enumerate(zip(tables, signs, strict=True), start):
+            value = _number(fields[column], line, column + 1)
+            table[i][j] = as_scalar(table[i][j]) + as_scalar(value) if table[i][j] else value
+            if sign and i != j:
+                entry = table[i][j]
+                table[j][i] = entry if sign > 0 else -as_scalar(entry)
+    real, *imaginary = map(from_cells, tables)
+    return {"re": real, "im": imaginary[0]} if any(map(matrix.terms, imaginary)) else real
 
 
 def _indices(line: int, fields: list[str]) -> list[int]:
