@@ -12,13 +12,16 @@ from typing import Any
 import numpy as np
 
 from symrobust.errors import ModelError, SymrobustError, printable, suggestion
-from symrobust.files.mat_files import HDF5_SIGNATURE, MatlabObject, Variables, read_mat
+from symrobust.files.mat_files import MatlabObject, Variables, is_mat, read_mat
 from symrobust.files.tables import read_matrix_market, read_table
 from symrobust.files.text import decode, read_bytes
 from symrobust.model import limits, matrix
 from symrobust.model.conversion import to_matrix
 from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.notation import operations
 from symrobust.model.notation.names import Scope
+from symrobust.model.scalar import Scalar
+from symrobust.model.sparse import dense
 
 _ONLY = ""
 _NPY_SIGNATURE = b"\x93NUMPY"
@@ -63,8 +66,14 @@ class DataFile:
         name = next(iter(self._variables)) if len(self._variables) == 1 else self.find(variable)
         if name is None:
             self._explain_missing(variable)
-        with _damage():
-            return self._variables[str(name)]()
+        value = self._value(str(name))
+        return {"re": value} if isinstance(value, ParametricMatrix) else value
+
+    def sample_time(self, name: str) -> Any:
+        """MATLAB marks discrete time whose period is not specified by -1, or by ``[]``."""
+        value = self.read(name, name)[0]
+        number = None if 0 in value.shape else operations.simplest(value)
+        return True if number is None or number == Scalar.of(-1) else number
 
     def unused_descriptor(self) -> str | None:
         """A square E other than the identity, stored beside a used matrix of its size."""
@@ -81,23 +90,27 @@ class DataFile:
         return None
 
     def unused(self, letters: Sequence[str]) -> tuple[str, ParametricMatrix] | None:
-        """A variable with one of these names that is not zero, stored beside a used one."""
+        """A variable with one of these names that is empty or not zero, beside a used one."""
         folders = {used.rpartition(".")[0] for used in self.used}
         for name in self._variables:
             folder, _, letter = name.rpartition(".")
             if letter.lower() in letters and folder in folders and name not in self.used:
                 value, _ = self._matrix(name)
-                if matrix.terms(value):
+                if matrix.terms(value) or 0 in value.shape:
                     return name, value
         return None
 
-    def _matrix(self, name: str) -> tuple[ParametricMatrix, bool]:
+    def _value(self, name: str) -> Any:
         with _damage():
             value = self._variables[name]()
-            if hasattr(value, "check_format"):
-                value.check_format()
-            if getattr(value, "dtype", None) == np.bool_:
-                value = value.astype(np.int8)
+            value = dense(value) if hasattr(value, "toarray") else value
+            return value.astype(np.int8) if getattr(value, "dtype", None) == np.bool_ else value
+
+    def _matrix(self, name: str) -> tuple[ParametricMatrix, bool]:
+        value = self._value(name)
+        if isinstance(value, dict):
+            raise ModelError("The matrix is complex, and a model must be real.")
+        with _damage():
             flat = getattr(value, "ndim", 2) == 1
             return to_matrix(value, Scope(()), printable(name) or "the array"), flat
 
@@ -126,8 +139,7 @@ def _variables(content: bytes, suffix: str) -> Variables:
         return {_ONLY: partial(_npy, io.BytesIO(content))}
     if content.startswith(b"PK\x03\x04"):
         return _npz(content)
-    binary_mat = suffix == ".mat" and b"\0" in content[:20]
-    if binary_mat or content.startswith((b"MATLAB 5.0", b"MATLAB 7.3", HDF5_SIGNATURE)):
+    if is_mat(content, suffix):
         return read_mat(content)
     if content.startswith(b"\x1f\x8b"):
         raise ModelError("The file is compressed. Unpack it first.")

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from symrobust.errors import ModelError, printable
+from symrobust.files.mat_elements import check_elements
 from symrobust.model import limits
 from symrobust.results.precision import PROCESS_SETTINGS
 
 # A variable is read only when it is asked for.
 Variables = dict[str, Callable[[], Any]]
 
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _STRUCT_DEPTH = 8
-_NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical", "sparse")
+_INTEGER_CLASSES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+_NUMERIC_CLASSES = {"double", "single", "logical", "sparse", *_INTEGER_CLASSES}
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,20 @@ class MatlabObject:
         )
 
 
+def is_mat(content: bytes, suffix: str) -> bool:
+    """The header's text is free: it may say "MATLAB 7.0" of HDF5, or name another program."""
+    version_4 = suffix == ".mat" and b"\0" in content[:20]
+    version_5 = content[124:128] in (b"\0\1IM", b"\1\0MI")
+    named = content.startswith((b"MATLAB 5.0", b"MATLAB 7.3"))
+    return version_4 or version_5 or named or _is_hdf5(content)
+
+
+def _is_hdf5(content: bytes) -> bool:
+    return _HDF5_SIGNATURE in (content[:8], content[512:520])
+
+
 def read_mat(content: bytes) -> Variables:
-    if HDF5_SIGNATURE in (content[:8], content[512:520]):
+    if _is_hdf5(content):
         import h5py
 
         return dict(_hdf5_members(h5py.File(io.BytesIO(content), "r"), "", 0))
@@ -49,29 +64,40 @@ def read_mat(content: bytes) -> Variables:
 
     variables: Variables = {}
     try:
-        listed = scipy.io.whosmat(io.BytesIO(content))
+        with _quiet():
+            listed = scipy.io.whosmat(io.BytesIO(content))
     except TypeError:  # SciPy cannot list a file that holds an object.
-        return dict(_members(_load(content, None), "", 0))
+        return dict(_members(_load(content), "", 0))
+    names = [name for name, _, _ in listed]
     for name, shape, kind in listed:
-        if kind.startswith(_NUMERIC_CLASSES):
-            variables[name] = partial(_load_matrix, content, name, shape)
+        load = partial(_load, content, name, names.index(name))
+        if kind in _NUMERIC_CLASSES:
+            variables[name] = partial(_load_matrix, load, name, shape)
         elif not name.startswith("__"):
-            variables.update(_members(_load(content, name), "", 0))
+            variables.update(_members(load(), "", 0))
     return variables
 
 
-def _load(content: bytes, name: str | None) -> dict[str, Any]:
+@contextmanager
+def _quiet() -> Iterator[None]:
+    with PROCESS_SETTINGS, warnings.catch_warnings(action="ignore"):
+        # SciPy reads the floats of a VAX or a Cray as IEEE doubles, and only warns.
+        warnings.filterwarnings("error", "We do not support byte ordering")
+        yield
+
+
+def _load(content: bytes, name: str | None = None, position: int | None = None) -> dict[str, Any]:
     import scipy.io
 
-    with PROCESS_SETTINGS, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    check_elements(content, position)
+    with _quiet():
         found = scipy.io.loadmat(io.BytesIO(content), variable_names=name and [name])
     return {key: value for key, value in found.items() if not key.startswith("__")}
 
 
-def _load_matrix(content: bytes, name: str, shape: tuple[int, ...]) -> Any:
+def _load_matrix(load: Callable[[], dict[str, Any]], name: str, shape: tuple[int, ...]) -> Any:
     _require_matrix(shape)
-    return _load(content, name)[name]
+    return load()[name]
 
 
 def _require_matrix(shape: tuple[int, ...]) -> None:
@@ -84,9 +110,8 @@ def _members(found: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[s
     for name, value in found.items():
         kind = type(value).__name__
         if kind == "MatlabOpaque":
-            record = [part.decode("latin-1") for part in value[0] if isinstance(part, bytes)]
-            name = record[0] if name == "None" and record and record[0] else name
-            yield prefix + name, MatlabObject(prefix + name, record[-1] if record else "")
+            name, kind = _opaque(name, value.flat[0])
+            yield prefix + name, MatlabObject(prefix + name, kind)
         elif kind == "MatlabObject":
             yield prefix + name, MatlabObject(prefix + name, value.classname)
         elif value.dtype.names and value.size == 1 and depth < _STRUCT_DEPTH:
@@ -94,6 +119,18 @@ def _members(found: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[s
             yield from _members(fields, f"{prefix}{name}.", depth + 1)
         elif value.dtype.kind in "biufc":
             yield prefix + name, partial(_itself, value)
+
+
+def _opaque(name: str, record: Any) -> tuple[str, str]:
+    """An object's name and class. Before SciPy 1.18, the name is in the record and not the key."""
+
+    def text(field: str) -> str:
+        value = record[field]
+        return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+
+    if "_Class" in record.dtype.names:
+        return name, text("_Class")
+    return (text("s0") or name) if name == "None" else name, text("s2")
 
 
 def _itself(value: Any) -> Any:
@@ -115,7 +152,7 @@ def _hdf5_members(group: Any, prefix: str, depth: int) -> Iterator[tuple[str, An
         elif isinstance(node, h5py.Group) and kind in ("struct", "double"):
             if depth < _STRUCT_DEPTH:
                 yield from _hdf5_members(node, f"{prefix}{name}.", depth + 1)
-        elif kind.startswith(_NUMERIC_CLASSES):
+        elif kind in _NUMERIC_CLASSES:
             yield prefix + name, partial(_hdf5_dense, node)
         elif kind not in ("char", "cell"):
             yield prefix + name, MatlabObject(prefix + name, kind)

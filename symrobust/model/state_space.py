@@ -31,10 +31,10 @@ def read_state_space(scope: Scope, A: Any, B: Any, C: Any, D: Any, E: Any = None
     states = a.shape[0]
     if states != a.shape[1] or not states:
         raise ModelError(f"A: This must be square and not empty, and it is {size_text(a)}.")
-    b = ParametricMatrix((states, 0)) if B is None else to_matrix(B, scope, "B")
-    c = ParametricMatrix((0, states)) if C is None else to_matrix(C, scope, "C")
-    b = matrix.transpose(b) if is_flat(B) and states > 1 else b
-    c = matrix.transpose(c) if is_flat(C) and states == 1 else c
+    b = _optional(B, scope, "B") or ParametricMatrix((states, 0))
+    c = _optional(C, scope, "C") or ParametricMatrix((0, states))
+    b = matrix.transpose(b) if is_flat(B) and states > 1 and b.shape[1] else b
+    c = matrix.transpose(c) if is_flat(C) and states == 1 and c.shape[0] else c
     for name, given, axis, lines in (("B", b, 0, "row"), ("C", c, 1, "column")):
         if given.shape[axis] != states:
             hint = " Is it transposed?" if given.shape[1 - axis] == states else ""
@@ -43,8 +43,8 @@ def read_state_space(scope: Scope, A: Any, B: Any, C: Any, D: Any, E: Any = None
                 f"{name} needs {states} {lines}{'s' * (states > 1)}.{hint}"
             )
     d = _feedthrough(D, scope, (c.shape[0], b.shape[1]))
-    if E is not None:
-        e = to_matrix(E, scope, "E")
+    e = _optional(E, scope, "E")
+    if e is not None:
         if e.shape != a.shape:
             raise ModelError(f"E: The shape {size_text(e)} is not that of A, {size_text(a)}.")
         try:
@@ -55,9 +55,15 @@ def read_state_space(scope: Scope, A: Any, B: Any, C: Any, D: Any, E: Any = None
     return StateSpace(a, b, c, d)
 
 
+def _optional(source: Any, scope: Scope, place: str) -> ParametricMatrix | None:
+    """An empty matrix is one that is not given, as in MATLAB."""
+    given = None if source is None else to_matrix(source, scope, place)
+    return None if given is None or 0 in given.shape else given
+
+
 def _feedthrough(D: Any, scope: Scope, shape: tuple[int, int]) -> ParametricMatrix:
-    d = ParametricMatrix(shape) if D is None else to_matrix(D, scope, "D")
-    if not matrix.terms(d) and d.shape in ((1, 1), (0, 0), (1, 0)):
+    d = _optional(D, scope, "D")
+    if d is None or (not matrix.terms(d) and d.shape == (1, 1)):
         return ParametricMatrix(shape)
     d = matrix.transpose(d) if is_flat(D) and shape[1] == 1 else d
     if d.shape != shape:
