@@ -48,9 +48,7 @@ def load(path: str | os.PathLike[str]) -> UncertainSystem:
             present = ["A", *(key for key in _MATRICES[1:] if data.find(key))]
             document: Any = {key: {"file": file.name, "variable": key} for key in present}
             for name in filter(data.find, _SAMPLE_TIMES):
-                value = operations.simplest(data.read(name, name)[0])
-                # MATLAB marks a sample time that is not specified as -1.
-                document["dt"] = True if value == Scalar.of(-1) else value
+                document["dt"] = data.sample_time(name)
         else:
             document = parse_document(decode(read_bytes(file)), file.suffix.lower())
         return from_document(document, file.parent)
@@ -224,10 +222,11 @@ class _Reader:
         for path, file in self.files.items():
             time, direct = file.unused(_SAMPLE_TIMES), file.unused(["d"])
             with located(printable(str(path), 500)):
-                if time is not None and "dt" not in self.table and time[1].shape == (1, 1):
+                if time is not None and "dt" not in self.table and max(time[1].shape) <= 1:
                     raise ModelError(
                         f"The file also holds the sample time '{time[0]}', {time[1]}. Give dt "
-                        "above the first section: that number, or 0 for continuous time."
+                        "above the first section: that number, true if it is -1 or empty, or 0 "
+                        "for continuous time."
                     )
                 ports = {"b", "c"} <= {name.rpartition(".")[2].lower() for name in file.used}
                 if direct and ports and "D" not in self.table and direct[1].shape == space.D.shape:

@@ -142,7 +142,7 @@ def test_a_mat_file_is_a_model_itself(tmp_path):
 
 
 @given(
-    st.sampled_from([n for n in FILES if not n.endswith(".mat")]),
+    st.sampled_from([n for n in FILES if "7.3" not in n]),
     st.integers(0, 400),
     st.binary(max_size=3),
 )
