@@ -1,7 +1,12 @@
 """Independent jobs on any executor."""
 
-from collections.abc import Callable, Iterable
+import multiprocessing
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, as_completed
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from symrobust.analysis.options import ProgressCallback, read_budget, read_count
@@ -37,7 +42,7 @@ def batch(
         Such as a Dask client's ``get_executor()``. It is left running.
     jobs : int, optional
         Without an executor, the number of processes; one for each core by default. With 1 the
-        jobs run in this process.
+        jobs run in this process, as they do in a process that may not start others.
     progress : callable, optional
         Called with a `Progress` as each job ends.
     **keywords
@@ -73,8 +78,36 @@ def process_count(executor: Any, jobs: Any) -> int:
     if jobs is None:
         from loky import cpu_count
 
-        return int(cpu_count())
-    return read_count(jobs, "jobs")
+        jobs = cpu_count()
+    count = read_count(jobs, "jobs")
+    # The workers of multiprocessing.Pool and of Dask are daemons, which may have no children.
+    return 1 if multiprocessing.current_process().daemon else count
+
+
+class _DigitLimit:
+    """Python's limit on the digits of an integer as text, which belongs to the whole process."""
+
+    def __init__(self) -> None:
+        self._lock, self._jobs, self._own = threading.Lock(), 0, 0
+
+    @contextmanager
+    def at_least(self, digits: int) -> Iterator[None]:
+        """0 means no limit. The process has its own back when the last job in it ends."""
+        with self._lock:
+            present = sys.get_int_max_str_digits()
+            self._own = self._own if self._jobs else present
+            self._jobs += 1
+            sys.set_int_max_str_digits(present and digits and max(present, digits))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._jobs -= 1
+                if not self._jobs:
+                    sys.set_int_max_str_digits(self._own)
+
+
+_DIGIT_LIMIT = _DigitLimit()
 
 
 class _Call:
@@ -84,10 +117,14 @@ class _Call:
         self, function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]
     ) -> None:
         self._function, self._arguments, self._keywords = function, arguments, keywords
+        self._digits = sys.get_int_max_str_digits()
+        # Dask runs jobs with equal content only once, unless its executor has pure=False.
+        self._identity = uuid.uuid4()
 
     def __call__(self) -> Any:
         try:
-            return self._function(*self._arguments, **self._keywords)
+            with _DIGIT_LIMIT.at_least(self._digits):
+                return self._function(*self._arguments, **self._keywords)
         except Exception as error:
             return error
         except SystemExit as stop:
@@ -123,8 +160,11 @@ def _in_processes(calls: list[_Call], count: int, budget: Budget) -> list[Any]:
     pool = ProcessPoolExecutor(count, env=_ONE_THREAD)
     try:
         results = _gathered(pool, calls, budget)
-    finally:
+    except BaseException:
+        # To kill its workers loky needs psutil. Without it and pgrep, this would never return.
         pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
     lost = [index for index, result in enumerate(results) if isinstance(result, BrokenExecutor)]
     if lost and len(calls) == 1:
         return [LimitError("The job's process died; it may have run out of memory.")]

@@ -2,6 +2,7 @@ import json
 import math
 import os
 import pickle
+import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -61,6 +62,8 @@ def test_a_dask_cluster():
         distributed.Client(cluster) as client,
     ):
         check_sweep(executor=client.get_executor())
+        draws = sr.batch(os.urandom, [16] * 4, executor=client.get_executor())
+        assert len(set(draws)) == 4
         claims = [{"quantity": "stability_radius", "printed": x} for x in ["1.41", "1.5"] * 6]
         document = {"models": {"m": {"A": "q^2 - 2"}}, "claims": claims}
         report = sr.verify(document, executor=client.get_executor())
@@ -136,3 +139,40 @@ def test_a_function_that_names_the_package():
 def test_a_job_that_exits_fails_alone():
     first, second = sr.batch(lambda x: x or sys.exit(3), [0, 1], jobs=1)
     assert (str(first), second) == ("The job called sys.exit(3).", 1)
+
+
+def inside_a_daemon():
+    claims = [{"quantity": "stability_radius", "printed": x} for x in ["1.41", "1.5"] * 9]
+    report = sr.verify({"models": {"m": {"A": "q^2 - 2"}}, "claims": claims})
+    return [claim.verdict for claim in report], [sr.batch(abs, [-1, -2], jobs=j) for j in (None, 2)]
+
+
+def test_in_a_process_that_may_have_no_children():
+    with get_context("spawn").Pool(1) as pool:
+        assert pool.apply(inside_a_daemon) == (["confirmed", "refuted"] * 9, [[1, 2]] * 2)
+
+
+def test_workers_take_the_callers_limit_on_digits():
+    before = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        assert sr.batch(str, [10**5000, 1], jobs=2) == ["1" + "0" * 5000, "1"]
+        with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+            own = executor.submit(sys.get_int_max_str_digits).result()
+            assert sr.batch(int, ["1" + "0" * 5000], executor=executor) == [10**5000]
+            assert executor.submit(sys.get_int_max_str_digits).result() == own
+    finally:
+        sys.set_int_max_str_digits(before)
+
+
+def test_a_batch_ends_without_psutil_and_pgrep():
+    code = "import sys; sys.modules['psutil'] = None; import symrobust as sr; "
+    code += "print(sr.batch(abs, [-1, -2], jobs=2))"
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | {"PATH": ""},
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert (done.stdout, done.stderr) == ("[1, 2]\n", "")
