@@ -9,6 +9,7 @@ from typing import Any
 
 from symrobust.results.decimals import decimal_text
 from symrobust.results.notebook import Row, display_math, html_numbers, html_table
+from symrobust.results.plain import as_plain
 from symrobust.results.tex import numbers, symbol_name
 from symrobust.results.topic import TITLES, Topic
 
@@ -119,7 +120,7 @@ class Result:
             "reason": self.reason,
             "notes": list(self.notes),
         }
-        return record | {"cross_check": self.cross_check.to_dict()}
+        return dict(as_plain(record | {"cross_check": self.cross_check.to_dict()}))
 
     def _numbers(self) -> dict[str, Any]:
         raise NotImplementedError

@@ -1,6 +1,5 @@
 """One claim's verdict, with its evidence."""
 
-import json
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ from symrobust.errors import LimitError, ModelError, SymrobustError, located
 from symrobust.results.budget import Budget
 from symrobust.results.decimals import decimal_text, short_text
 from symrobust.results.enclosure import Enclosure
+from symrobust.results.plain import as_plain
 from symrobust.results.rationals import is_infinite, size
 from symrobust.results.result import weakest
 from symrobust.results.verdicts import Judgement, Verdict
@@ -111,15 +111,6 @@ class Judge:
                 self._rounded[name] = RoundedInputs(source, self._budget)
             self._calculators[name] = Calculator(system, self._budget)
         return self._calculators[name]
-
-
-def as_plain(value: Any) -> Any:
-    """The value in JSON's types."""
-
-    def plain(other: Any) -> Any:
-        return other.tolist() if hasattr(other, "tolist") else str(other)
-
-    return json.loads(json.dumps(value, default=plain, skipkeys=True))
 
 
 def _compared(calculator: Calculator, claim: Claim) -> _Comparison:

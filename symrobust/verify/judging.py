@@ -7,10 +7,11 @@ from typing import Any
 
 from symrobust.analysis.options import ProgressCallback, read_budget
 from symrobust.results.budget import Budget
+from symrobust.results.plain import as_plain
 from symrobust.results.verdicts import Judgement, Report, Suggestion, Verdict
 from symrobust.verify.claims import Claim, ClaimsFile, read_claims, read_numbers
 from symrobust.verify.diagnosis import suggestions_for
-from symrobust.verify.judge import Judge, as_plain
+from symrobust.verify.judge import Judge
 from symrobust.verify.printed import combined
 from symrobust.verify.quantities import numbers_of
 from symrobust.verify.runner import Runner
