@@ -1,24 +1,41 @@
 """The command line: arguments in, exit status out."""
 
-import os
 import sys
+import traceback
+
+from symrobust.cli.status import Status
+from symrobust.cli.streams import GuardedStream
 
 
 def main() -> None:
     """Run the ``symrobust`` command."""
-    # Exact answers have integers of any length, and names may hold any letter.
+    # Exact answers have integers of any length.
     sys.set_int_max_str_digits(0)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    output = GuardedStream(sys.stdout)
+    sys.stdout, sys.stderr = output, GuardedStream(sys.stderr)
+    status = _run()
+    output.flush()
+    if isinstance(output.error, BrokenPipeError):
+        # The reader has gone, as in "symrobust ... | head".
+        status = Status.CLOSED_PIPE
+    elif output.error is not None:
+        print(f"Error: The output cannot be written: {output.error.strerror}.", file=sys.stderr)
+        status = Status.BAD_INPUT
+    sys.exit(status)
+
+
+def _run() -> int | str | None:
     try:
         from symrobust.cli.app import app
 
         app(prog_name="symrobust")
+    except SystemExit as stop:
+        return stop.code
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        sys.exit(130)
-    except BrokenPipeError:
-        # The reader has gone, as in "symrobust ... | head".
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(0)
+        return Status.INTERRUPTED
+    except Exception:
+        # Python's own status for this is 1, which means that a claim is refuted.
+        traceback.print_exc()
+        return Status.INTERNAL_ERROR
+    return Status.DONE

@@ -1,5 +1,7 @@
 """``symrobust derive``."""
 
+import sys
+
 from symrobust.cli import arguments as given
 from symrobust.cli.terminal import reported_errors
 
@@ -23,3 +25,6 @@ def derive(
         bound = system.settings.get("gamma") if gamma is None else gamma
         for index, item in enumerate(formulas(system, bound, read_budget(timeout, None))):
             print("\n" * bool(index) + (as_latex if latex else as_text)(item), flush=True)
+            # The next formula may take long, and nobody could read it.
+            if getattr(sys.stdout, "error", None):
+                return

@@ -4,25 +4,17 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from enum import IntEnum
 from typing import Any
 
 import typer
 
+from symrobust.cli.status import Status
 from symrobust.errors import LimitError, SymrobustError
 from symrobust.results.budget import Progress
 from symrobust.results.result import Result
 
 # Work that ends sooner than this shows no progress.
 _QUIET_SECONDS = 0.5
-
-
-class Status(IntEnum):
-    DONE = 0
-    REFUTED = 1
-    BAD_INPUT = 2
-    UNDECIDED = 3
-    INTERRUPTED = 130
 
 
 @contextmanager

@@ -7,7 +7,8 @@ import typer
 from typer import Argument, Option
 
 from symrobust.cli import arguments as given
-from symrobust.cli.terminal import Status, progress_display, reported_errors
+from symrobust.cli.status import Status
+from symrobust.cli.terminal import progress_display, reported_errors
 from symrobust.examples.catalogue import claims_files
 
 Claims = Annotated[
