@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from flint import fmpq
 
 from symrobust.analysis.problem import Problem
 from symrobust.errors import LimitError
 from symrobust.exact import companion as precise
-from symrobust.exact.pencil import Pencil
+from symrobust.exact.pencil import Linearisation, Pencil
 from symrobust.exact.real_root import simplest_between
 from symrobust.results.budget import Budget
 from symrobust.results.decimals import short_text
@@ -23,6 +23,7 @@ from symrobust.results.rationals import is_infinite, size, to_fmpq, to_fraction
 if TYPE_CHECKING:
     from symrobust.numeric.one_parameter import NumericKernel
 
+T = TypeVar("T")
 # The largest order of a matrix in doubles, and the order from which one takes seconds.
 MOST_ORDER, _LONG_ORDER = 6000, 800
 _LEVEL_ITERATIONS = 60
@@ -82,7 +83,7 @@ class CompanionKernel:
                 return Finding(Fraction(0), math.inf, "the norm may have a pole at an end")
             return self._judged(self._in_doubles("mean", *pencil, *ends))
         try:
-            return precise.mean(pencil, *ends, self._bits, self.budget)
+            return self._in_mpmath(precise.mean, pencil, *ends, self._bits)
         except ZeroDivisionError:
             return Finding(Fraction(0), math.inf, _UNDECIDED)
 
@@ -126,7 +127,7 @@ class CompanionKernel:
             self.budget.report("Companion eigenvalues")
             offsets = self._in_doubles("real_roots", *pencil)
         else:
-            offsets = precise.real_roots(pencil, self._bits + 16, self.budget)
+            offsets = self._in_mpmath(precise.real_roots, pencil, self._bits + 16)
         shift = to_fraction(origin)
         return [replace(h, lower=h.lower + shift, upper=h.upper + shift) for h in offsets]
 
@@ -199,6 +200,11 @@ class CompanionKernel:
         if found.is_within(self._rtol):
             return found
         return replace(found, reason="the companion method gives no more digits here")
+
+    def _in_mpmath(self, function: Callable[..., T], pencil: Linearisation, *arguments: Any) -> T:
+        long = precise.is_long(pencil, self.budget)
+        inner = self.budget.quiet() if long else self.budget
+        return self.budget.run(function, pencil, *arguments, inner, long=long)
 
     def _in_doubles(self, name: str, order: int, *arguments: Any) -> Any:
         from symrobust.numeric import companion

@@ -13,6 +13,7 @@ from symrobust.analysis.radii import gauge_of
 from symrobust.analysis.shrinking import fractions
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact import lft
+from symrobust.exact.lft import Scaling
 from symrobust.model import matrix
 from symrobust.model.constant import Rationals
 from symrobust.model.matrix import ParametricMatrix
@@ -20,10 +21,8 @@ from symrobust.model.polynomial import ONE
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
 from symrobust.model.system import UncertainSystem, assemble
-from symrobust.results.budget import Budget
+from symrobust.results.budget import Budget, memory_limit
 
-# For each parameter, its centre and its width.
-Scaling = Mapping[str, tuple[fmpq, fmpq]]
 _MOST_KRONECKER_STATES = 12
 
 
@@ -123,7 +122,8 @@ def pulled(system: UncertainSystem, scaling: Scaling, budget: Budget) -> Pulled:
     centre = space.map(lambda part: _at(part, {name: c for name, (c, _) in scaling.items()}))
     if not scaling:
         return Pulled(centre, {})
-    M, labels = lft.pulled_out(matrix.blocks([[A, B], [C, D]]), scaling, budget)
+    with memory_limit():
+        M, labels = lft.pulled_out(matrix.blocks([[A, B], [C, D]]), scaling, budget)
     if not len(labels):
         return Pulled(centre, {})
     k, n = len(labels), A.shape[0]

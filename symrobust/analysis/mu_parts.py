@@ -1,6 +1,7 @@
 """Mu of a matrix, one irreducible part after another."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -59,7 +60,8 @@ class Solver:
         """The largest of the parts' values, with its Delta set into the whole structure."""
         small, kept = structure, list(range(len(structure)))
         if max(M.shape) <= _SHRUNK_ORDER and any(b.is_repeated and b.rows > 1 for b in structure):
-            M, small, kept = exactly_shrunk(M, structure, self._budget)
+            with suppress(OutOfTime):
+                M, small, kept = exactly_shrunk(M, structure, self._budget.share(0.5))
         parts = []
         with arithmetic(max(M.shape)):
             for chosen in irreducible_parts(M.doubles, small):

@@ -23,6 +23,8 @@ from symrobust.results.budget import Budget
 from symrobust.results.rationals import Bound, to_double, to_fmpq
 
 _QUICK_NODES = 300
+# About the time of a local search between two checks, over the cube of its order.
+_CLIMB_SECONDS = 1e-8
 _CORNER_BLOCKS, _CORNER_ORDER = 6, 12
 # The frequencies from which the first local searches start, and those screened for them.
 _STARTS, _SCREENED = 3, 12
@@ -85,6 +87,7 @@ class MuSearch:
         """Local searches from the vectors on which an upper bound is tight."""
         if not scaled.bound > 0:
             return
+        self._budget.allow(len(scaled.N) ** 3 * _CLIMB_SECONDS)
         size = 1 / scaled.bound if scaled.bound < math.inf else 1 / (np.abs(scaled.N).max() or 1)
         family, scales = self._balanced(frequency, size)
         # The search takes the full scalings, in which the dual is well spread; Delta is the same.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -19,11 +20,13 @@ from symrobust.numeric.box_model import BoxModel
 from symrobust.numeric.box_search import find_doubt
 from symrobust.numeric.ends import PAST_THE_HORIZON
 from symrobust.numeric.taylor import norm_bound
-from symrobust.results.budget import Budget
+from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.finding import Finding
 from symrobust.results.rationals import is_infinite, to_double, to_fmpq, to_fraction
 
 _MOST_RAYS = 300
+# Describing the witness may take this long after the time has run out.
+_GRACE_SECONDS = 0.5
 # A search with no failure goes on until the perturbation is this many times the nominal matrix.
 _DWARFED = 1e3
 
@@ -54,11 +57,15 @@ class NumericRadius:
         gauge, nearest, point = self._gauge, self.horizon, None
         diagonals = gauge.corners() if gauge.is_box else gauge.orthants()
         rays = list(islice(chain(gauge.axes(), diagonals), _MOST_RAYS))
-        for direction in rays:
-            unit = gauge.size(direction)
-            distance = self._rough_distance(direction, nearest / unit)
-            if distance is not None:
-                nearest, point = distance * unit, scaled(direction, distance)
+        # The last of the time goes to the best ray so far, so that a timeout leaves a witness.
+        self.model.budget = self._budget.share(0.5)
+        with suppress(OutOfTime):
+            for direction in rays:
+                unit = gauge.size(direction)
+                distance = self._rough_distance(direction, nearest / unit)
+                if distance is not None:
+                    nearest, point = distance * unit, scaled(direction, distance)
+        self.model.budget = self._budget
         if point is not None:
             self._learn_from(point)
             return
@@ -109,13 +116,17 @@ class NumericRadius:
     def _local(self, point: Point, units: list[fmpq]) -> Callable[[Array], float]:
         return lambda step: self._margin(stepped(point, units, step))
 
-    def _normal(self, point: Point) -> list[fmpq]:
+    def _normal(self, point: Point) -> list[fmpq] | None:
         inside = scaled(point, 1 - fmpq(1, 10**5))
-        self.model.budget = Budget()
+        self.model.budget = self._budget.extended(_GRACE_SECONDS)
         slopes = []
-        for axis, x in enumerate(inside):
-            moved = (*inside[:axis], x * (1 - fmpq(1, 10**6)), *inside[axis + 1 :])
-            slopes.append(to_fmpq(self._margin(moved) - self._margin(inside)) / x if x else x)
+        try:
+            margin = self._margin(inside)
+            for axis, x in enumerate(inside):
+                moved = (*inside[:axis], x * (1 - fmpq(1, 10**6)), *inside[axis + 1 :])
+                slopes.append(to_fmpq(self._margin(moved) - margin) / x if x else x)
+        except OutOfTime:
+            return None
         return slopes
 
     def _rough_distance(self, direction: Point, limit: fmpq) -> fmpq | None:
@@ -136,7 +147,10 @@ class NumericRadius:
         return high
 
     def _learn_from(self, point: Point) -> None:
-        direction = nearer_failure(self._gauge, point, self._gauge.size(point), self._local)
+        direction, self.model.budget = point, self._budget.share(0.5)
+        with suppress(OutOfTime):
+            direction = nearer_failure(self._gauge, point, self._gauge.size(point), self._local)
+        self.model.budget = self._budget
         if (
             not self._try_ray(direction)
             or self.failing is None

@@ -92,7 +92,7 @@ def _numerical_factors(whole: np.ndarray) -> lft.Factoring:
     noise = 64 * len(whole) * np.finfo(float).eps
     floor = noise * np.abs(whole[whole != 0]).min(initial=np.inf)
 
-    def factors(M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def factors(M: np.ndarray, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
         rows = np.abs(M).max(axis=1, keepdims=True)
         even = np.where(rows > floor, M, 0) / np.where(rows > 0, rows, 1)
         columns = np.maximum(np.abs(even).max(axis=0), noise**0.25)

@@ -73,7 +73,8 @@ def of_mean(
     """By partial fractions, with Hermite's reduction for the multiple poles."""
     a, b = of_root(left, budget), of_root(right, budget)
     factors = [(factor.coeffs(), power) for factor, power in _factors(bottom, budget)]
-    long = bottom.degree() ** 3 * bottom.height_bits() > _LONG_WORK / 30
+    splits = sum(power for _, power in factors) > 1
+    long = splits and bottom.degree() ** 3 * bottom.height_bits() > _LONG_WORK / 30
     quotients, simple = budget.run(_primitive, top.coeffs(), bottom.coeffs(), factors, long=long)
     terms = [_logarithms(fmpq_poly(rest), fmpz_poly(factor), a, b) for rest, factor in simple]
     for parts in quotients:

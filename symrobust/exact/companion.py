@@ -25,15 +25,19 @@ from symrobust.results.rationals import to_double
 _ATTEMPTS = 6
 # Order cubed times precision, from which mpmath's QR iteration takes about a second.
 _LONG_WORK = 2_000_000
+_LONG_EXACT_WORK = 3e8
 
 
 def real_roots(pencil: Linearisation, bits: int, budget: Budget) -> list[Finding]:
     """The real ``h`` at which the pencil is singular: reciprocals of real eigenvalues."""
     M, _ = _companion(pencil)
-    M, _ = _restricted(M, M ** M.nrows())
-    if not M.nrows():
-        return []
     characteristic = M.charpoly()
+    zeros = next(power for power, value in enumerate(characteristic.coeffs()) if value)
+    if zeros == M.nrows():
+        return []
+    if zeros:
+        M, _ = _restricted(M, M**zeros)
+        characteristic = characteristic.right_shift(zeros)
     distinct = characteristic / characteristic.gcd(characteristic.derivative())
     # A root of multiplicity k keeps only 1/k of its digits.
     multiplicity = max(power for _, power in characteristic.factor_squarefree()[1])
@@ -54,6 +58,13 @@ def real_roots(pencil: Linearisation, bits: int, budget: Budget) -> list[Finding
             if found is not None:
                 return [balls.padded(*balls.bounds(1 / value), bits) for value in found]
     raise LimitError("The companion eigenvalues did not settle. Use the method 'exact'.")
+
+
+def is_long(pencil: Linearisation, budget: Budget) -> bool:
+    """Whether the exact steps, which cannot be interrupted, could overrun a timeout."""
+    bits = max((x.height_bits() for x in (*pencil.lead.values(), *pencil.tail.values())), default=1)
+    work = max(pencil.size, len(pencil.states)) ** 4 * pencil.size * bits
+    return budget.timeout is not None and work > _LONG_EXACT_WORK
 
 
 def last_unknown(pencil: Linearisation) -> fmpq:

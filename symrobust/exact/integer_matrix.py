@@ -1,12 +1,12 @@
 """Polynomial matrices over the integers: their characteristic polynomials and adjugates."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from flint import fmpq_mat, fmpz, fmpz_mat
 
-from symrobust.exact.ring import Element, Powers, Ring, terms_of
+from symrobust.exact.ring import Element, Powers, Ring, allow_product, terms_of
 from symrobust.model.constant import Shape
 from symrobust.model.polynomial_form import PolynomialMatrix
 from symrobust.results.budget import Budget, TooLarge
@@ -59,7 +59,10 @@ def characteristic_polynomial(A: IntegerMatrix, ring: Ring, budget: Budget) -> l
         degree = _degree_bound(A)
         if degree <= 4 * A.shape[0]:
             return _by_interpolation(A, degree, ring, budget)
-    return _by_traces(A, ring, budget)
+    # Many variables, each in a few entries, are better left inside the entries.
+    filled = sum(sum(map(bool, part.entries())) for part in A.coefficients.values())
+    is_scattered = len(A.coefficients) > 6 and filled <= 2 * A.shape[0] * len(A.coefficients)
+    return (_by_entries if is_scattered and ring.variables > 1 else _by_traces)(A, ring, budget)
 
 
 def transfer_numerators(
@@ -117,6 +120,31 @@ def _by_traces(A: IntegerMatrix, ring: Ring, budget: Budget) -> list[Element]:
         power = _product(A.coefficients, power, budget)
         traces = {p: sum((part[i, i] for i in range(n)), fmpz(0)) for p, part in power.items()}
         found.append(ring.from_terms({p: -trace // k for p, trace in traces.items() if trace}))
+    return found
+
+
+def _by_entries(A: IntegerMatrix, ring: Ring, budget: Budget) -> list[Element]:
+    """Berkowitz's recursion over the leading submatrices, which needs no division."""
+    n, zero = A.shape[0], ring.constant(0)
+    flat = entries(A.coefficients, A.shape, ring)
+
+    def dot(left: Iterable[Element], right: Iterable[Element]) -> Element:
+        total = zero
+        for x, y in zip(left, right, strict=False):
+            if x and y:
+                allow_product(x, y, budget)
+                total += x * y
+        return total
+
+    found = [ring.constant(1)]
+    for k in range(n):
+        budget.report(_STAGE, k / n)
+        rows, vector = [flat[i * n : i * n + k] for i in range(k + 1)], flat[k : k * n : n]
+        column = [ring.constant(1), -flat[k * n + k]]
+        for power in range(k):
+            vector = [dot(row, vector) for row in rows[:k]] if power else vector
+            column.append(-dot(rows[k], vector))
+        found = [dot(found, column[i::-1]) for i in range(k + 2)]
     return found
 
 

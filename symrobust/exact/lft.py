@@ -3,27 +3,51 @@
 Matrices here are arrays of rationals.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat, nmod_mat
 
 from symrobust.model import matrix
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial import ONE, Monomial
 from symrobust.model.scalar import Scalar
-from symrobust.results.budget import Budget
+from symrobust.results.budget import Budget, TooLarge
 
 # Thin L and R whose product is the matrix.
-Factoring = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+Factoring = Callable[[np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]
 # For each row, or column: the repeated scalar that it belongs to, or -1.
 Labels = np.ndarray
+# For each parameter, its centre and its width.
+Scaling = Mapping[str, tuple[fmpq, fmpq]]
+Signal = tuple[int | str, ...]
+# About the time to make one exact entry.
+_ENTRY_SECONDS = 4e-6
+# The work of an elimination from which it takes about a second.
+_LONG_WORK = 3e10
+_PRIME = 2**61 - 1
+_MOST_CHANNELS = 2500
 
 
-def exact_factors(M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    echelon, rank = _flint(M).rref()
-    R = _array(echelon)[:rank]
+def exact_factors(M: np.ndarray, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+    exact = _flint(M)
+    if _has_independent_columns(exact):
+        return M, identity_of(M.shape[1])
+    bits = max((x.height_bits() for x in M.flat), default=0)
+    long = budget.timeout is not None and min(M.shape) ** 3 * max(M.shape) * bits > _LONG_WORK
+    R = budget.run(_row_basis, M, long=long)
     return M[:, [int(np.flatnonzero(row)[0]) for row in R]], R
+
+
+def _row_basis(M: np.ndarray) -> np.ndarray:
+    echelon, rank = _flint(M).rref()
+    return _array(echelon)[:rank]
+
+
+def _has_independent_columns(M: fmpq_mat) -> bool:
+    """True proves it, since a rank modulo a prime is at most the true one."""
+    return M.ncols() <= M.nrows() and nmod_mat(M.numer_denom()[0], _PRIME).rank() == M.ncols()
 
 
 def shrunk(
@@ -43,9 +67,10 @@ def shrunk(
     while idle < 1 + transposes:
         before = len(rows)
         for label in np.unique(columns[columns >= 0]).tolist():
-            budget.check()
             own_rows, own_columns = np.flatnonzero(rows == label), np.flatnonzero(columns == label)
-            L, R = factors(np.vstack([part[:, own_columns] for part in parts]))
+            budget.allow(_elimination_seconds(len(rows) * len(parts), len(own_columns)))
+            stacked = np.vstack([part[:, own_columns] for part in parts])
+            L, R = factors(stacked, budget)
             rank = len(R)
             if rank == len(own_columns):
                 continue
@@ -68,92 +93,123 @@ def shrunk(
 
 
 def pulled_out(
-    source: ParametricMatrix, scaling: Mapping[str, tuple[fmpq, fmpq]], budget: Budget
+    source: ParametricMatrix, scaling: Scaling, budget: Budget
 ) -> tuple[np.ndarray, Labels]:
     """M such that ``source = its value at the centres + M21 Delta (I - M11 Delta)^-1 M12``.
 
     Each parameter is ``centre + width*delta``, and the labels are their places in ``scaling``.
     """
-    network = _Network(source.shape, list(scaling))
     groups: dict[Scalar, list[tuple[Monomial, np.ndarray]]] = {}
     for function, part in matrix.terms(source).items():
         if function.variables:
-            budget.check()
+            budget.allow(_ENTRY_SECONDS * (part.cost + math.prod(part.shape) / 4))
             (monomial,) = function.numerator
             groups.setdefault(Scalar(function.denominator, ONE), []).append(
                 (monomial, _array(part.to_flint()))
             )
+    fractions = []
     for denominator, terms in groups.items():
-        budget.check()
-        network.add(terms, denominator.numerator)
-    M, labels = network.solved(list(scaling.values()))
-    rows, columns = (np.append(labels, [-1] * side).astype(int) for side in source.shape)
+        budget.allow(_elimination_seconds(*source.shape) * len(terms))
+        fractions.append(_Fraction(terms, denominator.numerator, budget))
+    places: list[dict[Signal, int]] = [{} for _ in fractions]
+    labels: list[int] = []
+    for label, name in enumerate(scaling):
+        for fraction, known in zip(fractions, places, strict=True):
+            for signal, count in fraction.channels.items():
+                if signal[-1] == name:
+                    known[signal] = len(labels)
+                    labels += [label] * count
+    pulled, (outputs, inputs) = len(labels), source.shape
+    if pulled > _MOST_CHANNELS:
+        raise TooLarge(
+            f"Pulling out the parameters would need {pulled:,} channels in exact arithmetic, and "
+            f"the limit is {_MOST_CHANNELS:,}. With one parameter, use hinf_interval."
+        )
+    budget.allow(_ENTRY_SECONDS * (pulled + outputs) * (pulled + inputs))
+    M, output = zeros(pulled + outputs, pulled + inputs), fmpq_mat(outputs, pulled + inputs)
+    for fraction, known in zip(fractions, places, strict=True):
+        values = fraction.signals(known, pulled + inputs, scaling, budget)
+        output += _flint(fraction.L) * values[-1,]
+        for signal, start in known.items():
+            M[start : start + fraction.channels[signal]] = _array(values[signal[:-1]])
+    M[pulled:, :pulled] = _array(output)[:, :pulled]
+    rows, columns = (np.array(labels + [-1] * side, int) for side in source.shape)
     (M,), rows, _ = shrunk([M], rows, columns, exact_factors, budget, transposes=True)
     return M, rows[rows >= 0]
 
 
-class _Network:
-    """Equations ``v = coupling v + input u``; some signals are a parameter times others."""
+class _Fraction:
+    """``L y``, where ``denominator * y`` is a sum of monomials times matrices times the input.
 
-    def __init__(self, shape: tuple[int, int], names: Sequence[str]) -> None:
-        self._shape, self._names, self._count = shape, list(names), 0
-        self._couplings: list[tuple[slice, slice, np.ndarray]] = []
-        self._inputs: list[tuple[slice, np.ndarray]] = []
-        self._outputs: list[tuple[slice, np.ndarray]] = []
-        # Each: the parameter, its factor and its product.
-        self._products: list[tuple[int, slice, slice]] = []
+    A signal is a key: its source, which is a term's number or -1 for y, and then the parameters
+    that have multiplied it. Each product is one more channel of the last of those.
+    """
 
-    def add(
-        self, terms: list[tuple[Monomial, np.ndarray]], denominator: Mapping[Monomial, fmpq]
+    def __init__(
+        self,
+        terms: list[tuple[Monomial, np.ndarray]],
+        denominator: Mapping[Monomial, fmpq],
+        budget: Budget,
     ) -> None:
-        """``sum(monomial * part) / denominator``, as the y with ``denominator*y = sum``."""
-        L, R = exact_factors(np.hstack([part for _, part in terms]))
-        y, identity = self._signal(len(R)), identity_of(len(R))
-        self._outputs.append((y, L))
-        self._couplings.append((y, y, identity))
-        for (monomial, _), part in zip(terms, np.split(R, len(terms), axis=1), strict=True):
-            left, right = exact_factors(part)
-            start = self._signal(len(right))
-            self._inputs.append((start, right))
-            self._couplings.append((y, self._times(monomial, start), left))
-        for monomial, coefficient in denominator.items():
-            self._couplings.append((y, self._times(monomial, y), -coefficient * identity))
+        self.L, R = _thin_factors(np.hstack([part for _, part in terms]), budget)
+        factors = [_thin_factors(part, budget) for part in np.split(R, len(terms), axis=1)]
+        self._sources = [right for _, right in factors]
+        self._terms = [
+            (_signal(index, monomial), left)
+            for index, ((monomial, _), (left, _)) in enumerate(zip(terms, factors, strict=True))
+        ]
+        self._denominator = {_signal(-1, monomial): c for monomial, c in denominator.items()}
+        ends = [*(signal for signal, _ in self._terms), *self._denominator]
+        self.channels = {
+            signal[:length]: len(R if signal[0] == -1 else self._sources[int(signal[0])])
+            for signal in ends
+            for length in range(2, len(signal) + 1)
+        }
 
-    def solved(self, scaling: list[tuple[fmpq, fmpq]]) -> tuple[np.ndarray, Labels]:
-        products = sorted(self._products, key=lambda item: item[0])
-        labels = np.array([name for name, z, _ in products for _ in range(z.stop - z.start)], int)
-        (outputs, inputs), count, pulled = self._shape, self._count, len(labels)
-        equations, right = identity_of(count), zeros(count, pulled + inputs)
-        taps, at = zeros(pulled + outputs, count), 0
-        for target, origin, gain in self._couplings:
-            equations[target, origin] -= gain
-        for name, z, w in products:
-            unit = identity_of(z.stop - z.start)
-            own, at = slice(at, at + len(unit)), at + len(unit)
-            equations[w, z] -= scaling[name][0] * unit
-            right[w, own], taps[own, z] = scaling[name][1] * unit, unit
-        for target, gain in self._inputs:
-            right[target, pulled:] = gain
-        for origin, gain in self._outputs:
-            taps[pulled:, origin] = gain
-        M = product(taps, solve(equations, right))
-        M[pulled:, pulled:] = fmpq(0)
-        return M, labels
+    def signals(
+        self, places: Mapping[Signal, int], width: int, scaling: Scaling, budget: Budget
+    ) -> dict[Signal, fmpq_mat]:
+        """Each as a matrix on the channels' inputs, at ``places``, and then the input."""
+        values: dict[Signal, fmpq_mat] = {
+            (index,): _flint(np.hstack([zeros(len(R), width - R.shape[1]), R]))
+            for index, R in enumerate(self._sources)
+        }
 
-    def _signal(self, length: int) -> slice:
-        self._count += length
-        return slice(self._count - length, self._count)
+        def multiply(*, only_y: bool) -> None:
+            for signal in (x for x in self.channels if x[0] == -1 or not only_y):
+                budget.check()
+                centre, half = scaling[str(signal[-1])]
+                values[signal] = values[signal[:-1]] * centre
+                for row in range(self.channels[signal]):
+                    values[signal][row, places[signal] + row] += half
 
-    def _times(self, monomial: Monomial, signal: slice) -> slice:
-        for name, power in monomial:
-            for _ in range(power):
-                index = self._names.index(name)
-                known = next((w for i, z, w in self._products if (i, z) == (index, signal)), None)
-                if known is None:
-                    known = self._signal(signal.stop - signal.start)
-                    self._products.append((index, signal, known))
-                signal = known
-        return signal
+        # The equation is linear in y, with the denominator's value at the centres as its slope.
+        total = values[-1,] = fmpq_mat(self.L.shape[1], width)
+        multiply(only_y=False)
+        for signal, left in self._terms:
+            budget.check()
+            total = total + _flint(left) * values[signal]
+        slope = fmpq(0)
+        for signal, c in self._denominator.items():
+            total = total - values[signal] * c
+            slope += math.prod((scaling[str(name)][0] for name in signal[1:]), start=c)
+        values[-1,] = total / slope
+        multiply(only_y=True)
+        return values
+
+
+def _signal(source: int, monomial: Monomial) -> Signal:
+    return (source, *(name for name, power in monomial for _ in range(power)))
+
+
+def _thin_factors(M: np.ndarray, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+    """Where the rows are independent, the identity will do, and makes no entry longer."""
+    is_full = _has_independent_columns(_flint(M.T))
+    return (identity_of(len(M)), M) if is_full else exact_factors(M, budget)
+
+
+def _elimination_seconds(rows: int, columns: int) -> float:
+    return rows * columns * (_ENTRY_SECONDS / 4 + min(rows, columns) * 1e-9)
 
 
 def zeros(rows: int, columns: int) -> np.ndarray:

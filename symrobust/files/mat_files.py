@@ -1,7 +1,6 @@
 """The variables of a MAT file, of any version, by their dotted names."""
 
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,13 +12,19 @@ import numpy as np
 from symrobust.errors import ModelError, printable
 from symrobust.files.mat_elements import check_elements
 from symrobust.model import limits
-from symrobust.results.precision import PROCESS_SETTINGS
+from symrobust.results.shared_settings import warning_filter
 
 # A variable is read only when it is asked for.
 Variables = dict[str, Callable[[], Any]]
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _STRUCT_DEPTH = 8
+# SciPy reads the floats of a VAX or a Cray as IEEE doubles, and only warns.
+_OTHER_FLOATS = "We do not support byte ordering"
+_refusing_other_floats = warning_filter("error", message=_OTHER_FLOATS)
+_without_warnings = warning_filter(
+    "ignore", message=f"(?!{_OTHER_FLOATS})", module=r"scipy\.io\.|symrobust\.files\."
+)
 _INTEGER_CLASSES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _NUMERIC_CLASSES = {"double", "single", "logical", "sparse", *_INTEGER_CLASSES}
 
@@ -80,9 +85,7 @@ def read_mat(content: bytes) -> Variables:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    with PROCESS_SETTINGS, warnings.catch_warnings(action="ignore"):
-        # SciPy reads the floats of a VAX or a Cray as IEEE doubles, and only warns.
-        warnings.filterwarnings("error", "We do not support byte ordering")
+    with _without_warnings(), _refusing_other_floats():
         yield
 
 

@@ -36,11 +36,10 @@ def starting_vectors(
 ) -> Iterator[Matrix]:
     """Vectors w from the span of the dual, which balance the blocks if they can."""
     generator, rank = np.random.default_rng(0), dual.shape[1]
-    labels = np.eye(len(structure))
     weights = np.where(structure.free, size**2, 1.0)
 
     def forms(V: Matrix, owner: np.ndarray) -> Matrix:
-        return np.asarray(np.einsum("ki,ka,kb->iab", labels[owner], V.conj(), V, optimize=True))
+        return np.array([V[owner == i].conj().T @ V[owner == i] for i in range(len(structure))])
 
     excess = (
         forms(dual, structure.w_labels)

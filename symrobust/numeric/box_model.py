@@ -80,6 +80,7 @@ class BoxModel:
 
     def margin(self, point: Point, gamma: float | None) -> float:
         """Positive where the property seems to hold, and continuous across its boundary."""
+        self.budget.check()
         A, bottom = self.A.at(point)
         if not bottom or not np.isfinite(A / bottom).all():
             return -1.0

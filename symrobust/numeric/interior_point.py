@@ -19,6 +19,8 @@ from symrobust.results.budget import Budget, OutOfTime
 
 _ITERATIONS = 70
 _STEP_SHARE = 0.95
+# About the time of a step, over the cube of its order.
+_STEP_SECONDS = 2e-9
 # A step needs a square matrix whose order is the number of the scalings' entries.
 _MOST_ENTRIES = 2600
 
@@ -127,7 +129,7 @@ class InteriorPoint:
         iterates = []
         for iteration in range(_ITERATIONS):
             try:
-                budget.check()
+                budget.allow(self._basis.size**3 * _STEP_SECONDS)
                 gap, progress = self._step()
             except (np.linalg.LinAlgError, OutOfTime):
                 break

@@ -78,6 +78,10 @@ class Budget:
         self._deadline = None if timeout is None else monotonic() + timeout
         self._progress, self._checks = progress, math.inf
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process has another clock, and cannot call back.
+        return Budget, (self.remaining,)
+
     @property
     def remaining(self) -> float | None:
         """Seconds left, or ``None`` without a timeout."""
