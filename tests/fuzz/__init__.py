@@ -1,0 +1,1 @@
+"""Random questions against independent answers. Run it as ``python -m tests.fuzz``."""

@@ -1,0 +1,1 @@
+"""For each question: how a case is drawn, and what its result must satisfy."""

@@ -1,0 +1,74 @@
+"""The errors that are reported with a reduced model."""
+
+from tests.fuzz.case import Case, Options, Unsuitable
+from tests.fuzz.judge import bounds, shown
+from tests.fuzz.models import draw_plant, fit_ranges
+from tests.fuzz.questions.norms import check_witness
+from tests.fuzz.truth.rational import at
+from tests.fuzz.truth.reals import ACCURACY, matrix, mp, real, within
+from tests.fuzz.truth.transfer import characteristic, h2_table, multiplied, padded
+from tests.fuzz.writing import system_text
+
+_NOT_FOR_BOUNDING = "'bounding' needs|'bounding' has no bound"
+
+
+def _transfer_function(model, speed):
+    """In the plant's own unit of time."""
+    A, B, C = (matrix(M.to_sympy()) for M in (model.A, model.B, model.C))
+    denominator, adjugate = characteristic(A / speed)
+    return [(C * M * B)[0] / mp.sqrt(speed) for M in adjugate], denominator
+
+
+def _error(channel, point, numerator, denominator):
+    own = channel.coefficients_at(point)
+    theirs = multiplied(numerator, own)
+    ours = padded([at(channel.gain, point) * x for x in denominator], len(theirs))
+    difference = [x - y for x, y in zip(ours, theirs, strict=True)]
+    return h2_table(difference, multiplied(own, denominator), channel.discrete)[0]
+
+
+def reduce_model(rng, family):
+    method = rng.choice(("minimax", "bounding", "nominal", "balanced"))
+    bounding = method == "bounding"
+    count = 1 if bounding else rng.choice((0, 1, 1, 2))
+    plant = draw_plant(rng, family, count, single=True, fixed_gain=bounding, continuous=bounding)
+    (part,), (channel,) = plant.parts, plant.channels
+    states = len(channel.denominator) - 1
+    if states < 2:
+        raise Unsuitable
+    if count:
+        fit_ranges(rng, plant)
+    order, box = rng.randint(1, min(3, states - 1)), plant.box()
+    options = Options(method, rtol=rng.choice((1e-3, 1e-7)), timeout=1)
+
+    def check(judge, result):
+        model = _transfer_function(result.model, real(plant.speed))
+        judge.require(len(model[0]) == order, "false order", order, len(model[0]))
+        stable = all(pivot > 0 for pivot in h2_table(*model, channel.discrete)[1])
+        if not judge.require(stable, "unstable model", "a stable model", result.model.A):
+            return
+        nominal, worst = _error(channel, mp.zero, *model), result.worst_case_cost
+        judge.number(
+            result.nominal_cost, nominal, "nominal_cost", scale=channel.h2_squared_at(mp.zero)
+        )
+        judge.width(worst, "worst_case_cost")
+
+        def largest(box, count=2):
+            return max(_error(channel, x, *model) for x in mp.linspace(*part.form.span(box), count))
+
+        check_witness(judge, worst, plant, box, largest)
+        # A sample cannot confirm an upper bound, but it can refute one.
+        sample = max(nominal, largest(box, 25))
+        for name, found in (("worst_case_cost", worst), ("cost_bound", result.cost_bound)):
+            if found is not None:
+                right = within(sample, 0, bounds(found)[1], ACCURACY)
+                expected = f"{name} at least {shown(sample)}"
+                judge.require(right, f"false {found.guarantee} enclosure", expected, shown(found))
+
+    call = (
+        f"sr.reduce_model({system_text(rng, family, plant, 'h2', ranges=True)}, {order}{options})"
+    )
+    is_stable = not plant.fails_in(plant.stability(ports=True), box)
+    return Case(
+        call, options, check if is_stable else None, _NOT_FOR_BOUNDING if bounding else None
+    )

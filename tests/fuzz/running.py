@@ -1,0 +1,159 @@
+"""Running one case, and judging what it returns or raises."""
+
+import re
+import signal
+import traceback
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from time import process_time
+from types import SimpleNamespace
+
+import sympy
+
+import symrobust as sr
+from tests.fuzz.catalogue import draw_case, labels
+from tests.fuzz.judge import Failure, Judge
+
+# In seconds of CPU time: how late a call may return, and when it is stopped.
+_LATE, _STOPPED = 1, 2
+# How long a true answer may take, and a value that is computed on first use.
+_DRAWING, _DEFERRED = 3, 0.5
+# A signal that was swallowed is sent again.
+_AGAIN = 0.5
+
+
+@dataclass
+class Outcome:
+    """``state`` is "converged" or "wide" for a result, and "declined" for a true refusal.
+
+    It is "skipped" where the true answer, or reading the model, took too long, and else "failed".
+    ``skipped`` counts the side values that took too long.
+    """
+
+    seed: int
+    number: int
+    call: str
+    state: str = "failed"
+    failures: list = field(default_factory=list)
+    skipped: int = 0
+
+    def __str__(self):
+        question, family = labels(self.number)
+        lines = [f"--seed {self.seed} --case {self.number}: {question}, {family}"]
+        lines.append(f"  import sympy, symrobust as sr; r = {self.call}")
+        for failure in self.failures:
+            lines.append(f"  {failure.kind}")
+            lines += [
+                f"    expected: {failure.expected:.600}",
+                f"    came:     {failure.came:.600}",
+            ]
+        return "\n".join(lines)
+
+
+class _Stopped(BaseException):
+    """Not an Exception, so that the library does not catch it."""
+
+
+def _stop(*_):
+    raise _Stopped
+
+
+@contextmanager
+def _cpu_limit(seconds):
+    if not seconds:
+        yield
+        return
+    signal.signal(signal.SIGPROF, _stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds, _AGAIN)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
+def evaluate(call, system=sr.UncertainSystem):
+    """The text comes from this package's generators, and from nowhere else."""
+    library = SimpleNamespace(**{name: getattr(sr, name) for name in sr.__all__})
+    library.UncertainSystem = system
+    return eval(call, {"sr": library, "sympy": sympy})
+
+
+def _described(error):
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__} in {place.name}: {error}"
+
+
+def _is_true_refusal(case, error):
+    if case.excuse and re.search(case.excuse, str(error)):
+        return True
+    if isinstance(error, sr.LimitError):
+        # A method that was asked for by name may reach its limits; "auto" has others to try.
+        return "timeout" in str(error) or case.options.method in ("exact", "numeric", "companion")
+    return isinstance(error, sr.AssumptionError) and case.check is None
+
+
+def run(seed, number, *, timed=False):
+    try:
+        with _cpu_limit(timed and _DRAWING):
+            case = draw_case(seed, number)
+    except _Stopped:
+        return Outcome(seed, number, "None", "skipped")
+    return run_case(case, seed, number, timed=timed)
+
+
+def run_case(case, seed, number, *, timed=False):
+    """Only with ``timed`` does anything depend on the time that the call takes."""
+    judge = Judge(case.options.tolerance)
+    outcome = Outcome(seed, number, case.call, failures=judge.failures)
+    allowed = (case.options.timeout or 0) * case.call.count("timeout=")
+    start, result, is_reading, is_stopped = process_time(), None, False, False
+
+    def read(*matrices, **keywords):
+        """The timeout starts once the model is read."""
+        nonlocal start, is_reading
+        is_reading = True
+        system = sr.UncertainSystem(*matrices, **keywords)
+        start, is_reading = process_time(), False
+        if timed:
+            signal.setitimer(signal.ITIMER_PROF, allowed + _STOPPED, _AGAIN)
+        return system
+
+    try:
+        with _cpu_limit(timed and allowed + _STOPPED):
+            result = evaluate(case.call, read)
+    except _Stopped:
+        is_stopped = True
+    except sr.SymrobustError as error:
+        kind = f"false {type(error).__name__}"
+        if judge.require(_is_true_refusal(case, error), kind, "an answer", error):
+            outcome.state = "declined"
+    except Exception as error:
+        judge.failures.append(Failure("crash", "an answer", _described(error)))
+    spent = process_time() - start
+    if is_reading and is_stopped:
+        # No timeout covers reading.
+        outcome.state = "skipped"
+    elif timed:
+        came = f"{spent:.1f} s{' or more' * is_stopped}"
+        judge.require(spent <= allowed + _LATE and not is_stopped, "late", f"{allowed} s", came)
+    if result is not None and judge.require(case.check, "no refusal", "AssumptionError", result):
+        outcome.state = "converged" if result.converged else "wide"
+        _check(case, judge, result, outcome, timed)
+    return outcome
+
+
+def _check(case, judge, result, outcome, timed):
+    try:
+        case.check(judge, result)
+    except sr.SymrobustError as error:
+        judge.failures.append(Failure("side value refused", "a value", _described(error)))
+    # The cross-check costs more than most calls, so a third of the cases have it.
+    extra = [lambda: judge.cross_check(result)] * (hash((outcome.seed, outcome.number)) % 3 == 0)
+    for check in judge.deferred + extra:
+        try:
+            with _cpu_limit(timed and _DEFERRED):
+                check()
+        except (_Stopped, sr.LimitError):
+            outcome.skipped += 1
+        except Exception as error:
+            judge.failures.append(Failure("crash in a side value", "a value", _described(error)))
