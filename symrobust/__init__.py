@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from symrobust.analysis.lft import mu_problem as mu_problem
     from symrobust.analysis.lft import to_lft as to_lft
     from symrobust.analysis.lyapunov import lyapunov_regions as lyapunov_regions
-    from symrobust.analysis.lyapunov import pole_region_bound as pole_region_bound
     from symrobust.analysis.mu import mu as mu
     from symrobust.analysis.mu import nu as nu
     from symrobust.analysis.nominal import nominal_h2_squared as nominal_h2_squared
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from symrobust.analysis.peaks import worst_case_gain as worst_case_gain
     from symrobust.analysis.performance import average_h2_squared as average_h2_squared
     from symrobust.analysis.performance import worst_case_h2_squared as worst_case_h2_squared
+    from symrobust.analysis.pole_bound import pole_region_bound as pole_region_bound
     from symrobust.analysis.radii import h2_radius as h2_radius
     from symrobust.analysis.radii import stability_radius as stability_radius
     from symrobust.analysis.reduction import reduce_model as reduce_model
@@ -80,7 +80,8 @@ _EXPORTS = {
     "analysis.gain_interval": ("hinf_interval",),
     "analysis.intervals": ("h2_interval", "stability_interval"),
     "analysis.lft": ("mu_problem", "to_lft"),
-    "analysis.lyapunov": ("lyapunov_regions", "pole_region_bound"),
+    "analysis.lyapunov": ("lyapunov_regions",),
+    "analysis.pole_bound": ("pole_region_bound",),
     "analysis.mu": ("mu", "nu"),
     "analysis.nominal": ("nominal_h2_squared",),
     "analysis.peaks": (

@@ -24,7 +24,7 @@ _EXACT_TEST_ORDER = 30
 
 
 class AffineReader:
-    """``is_rounded`` says whether an irrational constant was met."""
+    """Irrational entries are rounded to ``bits``, and ``rounding`` is then their relative error."""
 
     def __init__(self, system: UncertainSystem, bits: int) -> None:
         assumptions.require_system(system)
@@ -33,12 +33,12 @@ class AffineReader:
                 "These bounds are for continuous time. In discrete time, use stability_radius."
             )
         self._system, self._bits, self.order = system, bits, system.A.shape[0]
-        self.is_rounded = False
+        self.is_rounded, self.rounding = False, fmpq(0)
 
     def nominal(self) -> ConstantMatrix:
         assumptions.require_defined(self._system, performance=False)
         values = {p.name: Scalar.of(to_fmpq(p.nominal)) for p in self._system.parameters}
-        return matrix.as_constant(matrix.substitute(self._rational(self._system.A), values))
+        return matrix.as_constant(self._rational(matrix.substitute(self._system.A, values)))
 
     def problem(
         self, V: Any, R: Any, omega: Any, W: Any, weights: Any, *, dual: bool
@@ -137,8 +137,9 @@ class AffineReader:
 
     def _rational(self, M: ParametricMatrix) -> ParametricMatrix:
         M = without_zeros(M)
-        values = rounding_values([M], 3 * self._bits)
-        self.is_rounded |= bool(values)
+        values = rounding_values([M], self._bits + 2)
+        if values:
+            self.is_rounded, self.rounding = True, fmpq(2) ** -self._bits
         return matrix.substitute(M, values)
 
 

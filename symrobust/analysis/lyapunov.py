@@ -21,17 +21,16 @@ from symrobust.analysis.options import (
     read_positive,
     refuse_companion,
 )
-from symrobust.analysis.pole_regions import outside_error
-from symrobust.errors import AssumptionError, ModelError
+from symrobust.errors import AssumptionError
 from symrobust.exact.regions import ExactRegions
 from symrobust.model import constant
 from symrobust.model.affine import AffineProblem, Spectra
-from symrobust.model.conversion import to_constant, to_rational
+from symrobust.model.conversion import to_rational
 from symrobust.model.parameter import Parameter
-from symrobust.model.region import Region, edge_systems, read_region
+from symrobust.model.region import Region, edge_systems
 from symrobust.model.system import UncertainSystem
 from symrobust.numeric.doubles import arithmetic
-from symrobust.numeric.regions import Gramians, NumericRegions, best_omega, half_plane_bound
+from symrobust.numeric.regions import Gramians, NumericRegions, best_omega
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval
@@ -95,7 +94,7 @@ def lyapunov_regions(
     """
     options = read_options(digits, rtol, method, timeout, progress)
     refuse_companion(options)
-    reader, budget = AffineReader(system, options.bits), options.budget
+    reader, budget = AffineReader(system, 2 * options.bits + 256), options.budget
     problem = reader.problem(V, R, omega, W, weights, dual=dual)
     small = reader.order <= PROVED_REGION_STATES or options.exceeds_doubles
     exact = options.method == "exact" or (options.method == "auto" and small)
@@ -106,7 +105,7 @@ def lyapunov_regions(
         if gramians is not None and max_cost is not None:
             problem = _with_best_omega(problem, gramians, read_positive(max_cost, "max_cost"))
         kernel = (
-            ExactRegions(problem, budget)
+            ExactRegions(problem, budget, reader.rounding)
             if exact or gramians is None
             else NumericRegions(problem, gramians, budget)
         )
@@ -127,60 +126,6 @@ def lyapunov_regions(
         dual=bool(dual),
         _contains=partial(_contains, kernel.contains, system.parameters),
         _topic=Topic("lyapunov_regions", system, weights=tuple(map(to_fraction, problem.weights))),
-    )
-
-
-def pole_region_bound(
-    system: UncertainSystem, region: Any = None, *, line: Any = None, W: Any = None
-) -> Enclosure:
-    """A number ``b`` such that ``abs(dA) < b*W``, entry by entry, keeps the poles in a region.
-
-    It is Theorem 1 of Juang, Hong and Wang, for the nominal A and a constant ``dA``. ``region``
-    may have a decay and a damping. Or ``line = (alpha, theta)`` keeps the poles left of the line
-    through ``alpha`` that is turned ``theta`` radians anticlockwise from the vertical.
-
-    Examples
-    --------
-    >>> print(f"{pole_region_bound(UncertainSystem(-3), Region(decay=1)):.6f}")
-    2.000000
-    """
-    reader, wanted = AffineReader(system, 64), read_region(region) or Region()
-    if wanted.radius is not None or (
-        line is not None and (region is not None or np.shape(line) != (2,))
-    ):
-        raise ModelError(
-            "This bound is for straight edges: give a decay, a damping, or a line. "
-            "For a radius, use stability_radius."
-        )
-    lines = {
-        "decay": (-float(wanted.decay or 0), 0.0),
-        "damping": (0.0, math.asin(wanted.damping or 0)),
-    }
-    edges = {name: lines.get(name, (0.0, 0.0)) for name in edge_systems(system, wanted)}
-    if line is not None:
-        alpha, theta = (
-            float(np.asarray(UncertainSystem([[to_constant(x, "line")]]).A).item()) for x in line
-        )
-        edges = {"line": (alpha, theta)}
-    A, pattern, bounds = reader.nominal().doubles, reader.pattern(W).doubles, []
-    with arithmetic(reader.order):
-        for name, (alpha, theta) in edges.items():
-            found = half_plane_bound(A, pattern, alpha, theta)
-            if found is None and line is None:
-                raise outside_error(system, wanted, name)
-            if found is None:
-                raise AssumptionError(
-                    "A nominal pole is not on the left of the line. Move the line."
-                )
-            bounds.append(found)
-    lower, upper = min(found.lower for found in bounds), min(found.upper for found in bounds)
-    return Enclosure(
-        lower=lower,
-        upper=upper,
-        digits=DOUBLE_DIGITS,
-        guarantee=Guarantee.NUMERICAL,
-        method="numeric",
-        _topic=Topic("pole_region_bound"),
     )
 
 
@@ -231,7 +176,8 @@ def _regions(
     for parameter, (low, high) in zip(parameters, spectra.extremes, strict=True):
         left, right = _ratio(one, Finding(-low.upper, -low.lower)), _ratio(one, high)
         ends = End(**keywords(Finding(-left.upper, -left.lower))), End(**keywords(right))
-        hull.append(Interval(**labels, parameter=parameter.name, left=ends[0], right=ends[1]))
+        own = labels | {"reason": ends[0].reason or ends[1].reason}
+        hull.append(Interval(**own, parameter=parameter.name, left=ends[0], right=ends[1]))
         diamond.append(number(Finding(min(left.lower, right.lower), min(left.upper, right.upper))))
     square, twice = _ratio(one, spectra.squares), spectra.largest_of_q
     parts = {

@@ -106,11 +106,16 @@ def enclosure(constant: Irrational) -> arb:
     """A ball that holds the constant, at the working precision."""
     if constant.function == "pi":
         return arb.pi()
-    values = [_sum(a.numerator) / _sum(a.denominator) for a in constant.arguments]
+    values = list(map(value, constant.arguments))
     if constant.function == "power":
         return values[0] ** values[1]
     function: Callable[[], arb] = getattr(values[0], constant.function)
     return function()
+
+
+def value(constant: Scalar) -> arb:
+    """A ball that holds an entry without parameters, at the working precision."""
+    return _sum(constant.numerator) / _sum(constant.denominator)
 
 
 def _sum(polynomial: Polynomial) -> arb:

@@ -162,7 +162,9 @@ def half_plane_bound(A: Array, W: Array, alpha: float, theta: float) -> Finding 
         return None
     P = scipy.linalg.solve_continuous_lyapunov(turned.conj().T, -2 * np.eye(n))
     residual = np.linalg.norm(turned.conj().T @ P + P @ turned + 2 * np.eye(n), 2)
-    residual += 8 * EPS * norm_bound(np.abs(turned)) * np.linalg.norm(P)
+    residual += (
+        8 * EPS * (norm_bound(np.abs(A)) + abs(alpha)) * (1 + abs(theta)) * np.linalg.norm(P)
+    )
     if not residual < 0.5:
         raise LimitError("Doubles cannot tell on which side of the line the poles are.")
     half = np.abs(P) @ W
