@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from symrobust.errors import AssumptionError as AssumptionError
     from symrobust.errors import LimitError as LimitError
     from symrobust.errors import ModelError as ModelError
+    from symrobust.errors import ModelWarning as ModelWarning
     from symrobust.errors import SymrobustError as SymrobustError
     from symrobust.files.bundled import example as example
     from symrobust.files.reading import load as load
@@ -96,7 +97,7 @@ _EXPORTS = {
     "analysis.sets": ("h2_set", "stability_set"),
     "analysis.shrinking": ("shrink",),
     "analysis.symbolic": ("guardian_polynomial", "h2_squared", "m_gamma"),
-    "errors": ("AssumptionError", "LimitError", "ModelError", "SymrobustError"),
+    "errors": ("AssumptionError", "LimitError", "ModelError", "ModelWarning", "SymrobustError"),
     "files.bundled": ("example",),
     "files.reading": ("load",),
     "files.writing": ("save",),
