@@ -1,6 +1,7 @@
 """Whatever a user passes for a matrix or a number, in exact form."""
 
 import math
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -12,12 +13,14 @@ from symrobust.errors import ModelError, located, printable
 from symrobust.model import constant, limits, matrix
 from symrobust.model.cells import Cell, as_matrix, as_scalar, from_cells
 from symrobust.model.irrational import parameter_names
-from symrobust.model.literals import DECIMAL, float_or_decimal, python_number
+from symrobust.model.literals import DECIMAL, float_or_decimal, float_text, python_number
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope, Value
 from symrobust.model.scalar import Scalar
 
 _EXACT_INTEGERS = 2**53
+# A one-dimensional array of NumPy, and a list of Mathematica.
+_FLAT_TEXT = re.compile(r"(?:\w+ *= *)?(?:(?:\w+\.)?array\(\[[^\[\];]*\][^\[\]()]*\)|\{[^{}]*\})")
 
 
 def to_matrix(source: Any, scope: Scope, place: str) -> ParametricMatrix:
@@ -54,6 +57,8 @@ def is_flat(source: Any) -> bool:
     """Whether this is a list of entries that does not say if it is a row or a column."""
     if isinstance(source, list | tuple):
         return not any(isinstance(_listed(entry), list | tuple) for entry in source)
+    if isinstance(source, str):
+        return _FLAT_TEXT.fullmatch(source.strip()) is not None
     return getattr(source, "ndim", None) == 1
 
 
@@ -74,11 +79,12 @@ def from_array(array: Any, place: str) -> ParametricMatrix:
             raise ModelError(f"{place}, row {i + 1}, column {j + 1}: {array[i, j]} {problem}.")
     array = array.real
     if array.dtype.kind == "f" and array.itemsize < 8:
-        array = array.astype(str)  # A float of any width means its own shortest decimal.
-    elif array.itemsize > 8 or (
-        array.dtype.kind != "f" and np.abs(array.astype(float)).max(initial=0) >= _EXACT_INTEGERS
-    ):
-        return from_cells([[Decimal(str(entry)) for entry in row] for row in array])
+        # A float of any width means its own shortest decimal.
+        array = np.array([float(float_text(entry)) for entry in array.flat]).reshape(array.shape)
+    elif array.itemsize > 8:
+        return from_cells([[Decimal(float_text(entry)) for entry in row] for row in array])
+    elif array.dtype.kind != "f" and np.abs(array.astype(float)).max(initial=0) >= _EXACT_INTEGERS:
+        return from_cells([[Decimal(entry) for entry in row] for row in array.tolist()])
     return matrix.from_constant(constant.from_doubles(np.array(array, np.float64, order="C")))
 
 

@@ -5,6 +5,7 @@ import numbers
 import re
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -13,7 +14,7 @@ from symrobust.errors import ModelError
 from symrobust.model import limits
 from symrobust.results.rationals import to_double, to_fraction
 
-DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)\.?([0-9]*)(?:[eEdD]([+-]?[0-9]+))?")
+DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*+)\.?([0-9]*+)(?:[eEdD]([+-]?[0-9]+))?")
 
 
 def read_decimal(text: str) -> fmpq:
@@ -33,6 +34,11 @@ def shortest_decimal(value: float) -> fmpq:
     if value.is_integer() and abs(value) < 1e15:
         return fmpq(int(value))
     return read_decimal(repr(float(value)))
+
+
+def float_text(value: np.floating[Any]) -> str:
+    """The shortest decimal of a float of any width. ``str`` obeys NumPy's print options."""
+    return np.format_float_scientific(value, unique=True, trim="-")
 
 
 def plain_number(value: fmpq) -> int | float | Fraction:
@@ -64,7 +70,9 @@ def python_number(value: object) -> fmpq | None:
         return shortest_decimal(value)
     if isinstance(value, fmpq | fmpz | int):
         return fmpq(value)
-    if isinstance(value, np.floating | Decimal):
+    if isinstance(value, np.floating):
+        return read_decimal(float_text(value))
+    if isinstance(value, Decimal):
         return read_decimal(str(value))
     if isinstance(value, numbers.Rational):
         return fmpq(int(value.numerator), int(value.denominator))

@@ -69,4 +69,6 @@ def _model_record(system: UncertainSystem) -> dict[str, Any]:
 
 
 def _text(number: Fraction | float) -> str:
-    return exact_text(to_fmpq(Fraction(str(number)) if isinstance(number, float) else number))
+    return exact_text(
+        to_fmpq(Fraction(repr(float(number))) if isinstance(number, float) else number)
+    )

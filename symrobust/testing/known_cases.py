@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symrobust.errors import ModelError, suggestion
+from symrobust.model.literals import float_text
 from symrobust.model.system import UncertainSystem
 from symrobust.results.rationals import Bound
 from symrobust.testing.drawing import integer_matrices, require_counts, strategies
@@ -44,7 +45,8 @@ class HardCase:
 
     def h2_squared(self, q: Any) -> Bound:
         """The exact squared H2 norm at a point; infinite where the system is not stable."""
-        return _norm(self._decay, self._seen, self._steady, Fraction(str(q)))
+        text = float_text(q) if isinstance(q, np.floating) else str(q)
+        return _norm(self._decay, self._seen, self._steady, Fraction(text))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         left, right = self.stability_interval

@@ -58,7 +58,8 @@ class Printed:
 def read_printed(source: Any) -> Printed:
     if isinstance(source, bool) or not isinstance(source, str | int | float | Decimal | Fraction):
         raise ModelError(f"printed: {printable(repr(source), 40)} is no number. Give it as text.")
-    text = str(source).strip()
+    # The text of NumPy's floats depends on its print options.
+    text = str(float(source) if isinstance(source, float) else source).strip()
     plain = _plain(text)
     if re.fullmatch(r"[-+]?(?:inf(?:inity)?|∞|\\infty)", plain, re.IGNORECASE):
         return Printed(text, -math.inf if plain[0] == "-" else math.inf, Fraction(0), 1)
