@@ -16,7 +16,7 @@ from symrobust.model import matrix, state_space
 from symrobust.model.conversion import to_matrix, to_rational
 from symrobust.model.notation import operations
 from symrobust.model.notation.names import Scope, checked_name, find_name
-from symrobust.model.notation.scanner import names_in
+from symrobust.model.notation.parser import names_in
 from symrobust.model.parameter import Parameter
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace

@@ -32,7 +32,7 @@ MATLAB = [
     ("[a-b]", [[a - b]]),
     ("[a- b, a +b]", [[a - b, a, b]]),
     ("[a (b + 1)]", [[a, b + 1]]),
-    ("[a' b']", [[a, b]]),
+    pytest.param("[a' b']", [[a, b]], marks=pytest.mark.filterwarnings("ignore:M. [ab]' is read")),
     ("[1 -a^2 - 1]", [[1, -(a**2) - 1]]),
     ("[2^-1 -2^2]", [[R(1, 2), -4]]),
     ("[eye(2) zeros(2,1); ones(1,2) q]", [[1, 0, 0], [0, 1, 0], [1, 1, q]]),

@@ -1,25 +1,19 @@
 """A matrix that was pasted without its brackets."""
 
-import re
 from collections.abc import Iterator
 
 from symrobust.model.notation.source import ENDS, STARTS, Misread, Token
-
-# MATLAB prints a common factor on a line of its own, above the table.
-_COMMON_FACTOR = re.compile(r"1\.0e[+-][0-9]{2,3} \* \r?\n")
 
 
 def bracketed(tokens: list[Token]) -> list[Token]:
     """The tokens, in brackets if they can only be a matrix."""
     while tokens and tokens[0].type == "NEWLINE":
         tokens = tokens[1:]
-    scaled = _COMMON_FACTOR.fullmatch(" ".join(token.text for token in tokens[:3]))
-    factor, table = (tokens[:2], tokens[3:]) if scaled else ([], tokens)
-    if not (_has_separator(table) or _is_signed_numbers(table)):
+    if not (_has_separator(tokens) or _is_signed_numbers(tokens)):
         return tokens
-    latex = any(token.text == "&" for token in table)
+    latex = any(token.text == "&" for token in tokens)
     opener, closer = ("\\begin{matrix}", "\\end{matrix}") if latex else ("[", "]")
-    return [*factor, Token("BEGIN", opener, 0), *table, Token("END", closer, table[-1].position)]
+    return [Token("BEGIN", opener, 0), *tokens, Token("END", closer, tokens[-1].position)]
 
 
 def refuse_table_read_as_scalar(tokens: list[Token], *, latex: bool) -> None:

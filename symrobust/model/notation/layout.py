@@ -1,10 +1,11 @@
 """What white space and juxtaposition mean: separators and implied products, made explicit."""
 
+import re
 from dataclasses import dataclass
 
 from symrobust.model import limits
 from symrobust.model.notation.bare import bracketed
-from symrobust.model.notation.names import Scope
+from symrobust.model.notation.names import Scope, is_word
 from symrobust.model.notation.operations import FUNCTION_NAMES
 from symrobust.model.notation.source import ENDS, STARTS, Misread, Token, ambiguous
 
@@ -28,10 +29,28 @@ def arrange(tokens: list[Token], scope: Scope, *, latex: bool, entry: bool) -> l
         tokens = bracketed(tokens)
     layout = _Layout(scope, latex)
     for index, token in enumerate(tokens):
+        if token.type == "NAME":
+            _refuse_index(token, tokens[index + 1 : index + 6], scope)
         layout.take(token, tokens[index + 1] if index + 1 < len(tokens) else None)
     if len(layout.brackets) > 1:
         raise Misread("This bracket is never closed.", layout.brackets[-1].opener.position)
     return layout.out
+
+
+def _refuse_index(name: Token, after: list[Token], scope: Scope) -> None:
+    """Nobody writes a product as ``p(2)`` or ``p[0]``."""
+    if not after or after[0].spaced or after[0].type not in ("_OPEN", "BEGIN"):
+        return
+    if name.text.rpartition(".")[2] in FUNCTION_NAMES and scope.declared(name.text) is None:
+        return
+    written = " ".join(re.sub(r"^\\(?:left|right)\s*", "", token.text) for token in after)
+    if index := re.match(r"\( ([0-9]+) (?:, [0-9]+ )?\)|(?:\[ ){1,2}([0-9]+) \]", written):
+        shown = name.text[:40]
+        raise Misread(
+            f"'{shown}' is not a known function, and cannot be indexed. Give each element a name "
+            f"of its own, such as {shown}{(index[1] or index[2])[:9]}; for a product, write '*'.",
+            name.position,
+        )
 
 
 class _Layout:
@@ -82,6 +101,8 @@ class _Layout:
                 raise Misread(f"Put the argument of {token.text} in brackets.", token.position)
         elif following is not None and following.text == "(" and not following.spaced:
             token.value = "called"
+        elif following and following.text == "[" and not following.spaced and is_word(token.text):
+            self.scope.suspect(token.text, "a function that is not known here")
 
     def _join(self, token: Token, following: Token | None) -> None:
         previous = self.out[-1] if self.out else None
@@ -95,6 +116,8 @@ class _Layout:
                 self.out.append(Token("COLUMN", "sign", token.position))
         elif token.type in STARTS and parted:
             self.out.append(Token("COLUMN", " ", token.position))
+        elif token.type == "NAME" and token.text[0] == "_" and not token.spaced:
+            raise Misread("This subscript does not follow a name.", token.position)
         elif token.type in ("NUMBER", "TABLE"):
             raise Misread("An operator or a separator is missing before this.", token.position)
         elif token.type == "_FRACTION" and previous.text.isdigit() and len(token.text) == 1:

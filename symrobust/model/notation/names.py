@@ -3,11 +3,12 @@
 import copy
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from symrobust.errors import ModelError, printable, suggestion
 from symrobust.model import irrational
 from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.polynomial import Polynomial
 from symrobust.model.scalar import Scalar
 from symrobust.results.tex import GREEK
 
@@ -15,7 +16,22 @@ Value = Scalar | ParametricMatrix
 
 _NOT_FINITE = {"nan", "inf", "infinity", "infty"}
 _LONGEST_NAME = 200
-ACCENT = r"\\(?:(?:wide)?(?:hat|tilde)|bar|overline)(?![A-Za-z])"
+IMAGINARY_UNIT = "i"
+ACCENT = r"\\(?:(?:wide)?(?:hat|tilde)|bar|overline|d?dot|check|breve|vec)(?![A-Za-z])"
+COMBINING = {
+    "\u0302": "hat",
+    "\u0303": "tilde",
+    "\u0304": "bar",
+    "\u0305": "bar",
+    "\u0306": "breve",
+    "\u0307": "dot",
+    "\u0308": "ddot",
+    "\u030c": "check",
+    "\u20d7": "vec",
+}
+SPELT_ACCENTS = str.maketrans(COMBINING)
+_GREEK_NAMES = "|".join(GREEK.values())
+_ACCENT_FIRST = re.compile(rf"_(d?dot|hat|bar|tilde)({_GREEK_NAMES}|[A-Za-z])$")
 
 
 def plain_name(written: str) -> str:
@@ -23,17 +39,35 @@ def plain_name(written: str) -> str:
 
     An accent is spelt out as in SymPy: ``\hat{k}_1`` gives ``khat_1``.
     """
-    if accented := re.match(rf"({ACCENT})\s*\{{?\s*(\\[A-Za-z]+|[^\W\d_])\s*\}}?", written):
-        accent = accented[1][1:].removeprefix("wide").replace("overline", "bar")
-        written = accented[2] + accent + written[accented.end() :]
+
+    def spelt(accented: re.Match[str]) -> str:
+        return accented[2] + accented[1][1:].removeprefix("wide").replace("overline", "bar")
+
+    written = re.sub(rf"({ACCENT})\s*\{{?\s*(\\[A-Za-z]+|[^\W\d_])\s*\}}?", spelt, written)
     marked = re.sub(r"(?<![_₀-₉ₐ-ₜᵢ-ᵥ])(?=[₀-₉ₐ-ₜᵢ-ᵥ])", "_", written)
     bare = re.sub(r"\\(?:mathrm|mathit|text|rm)|\\var|[\\{} ]", "", marked)
-    return unicodedata.normalize("NFKC", bare).replace(",", "_")
+    name = unicodedata.normalize("NFKC", bare).replace(",", "_").translate(SPELT_ACCENTS)
+    unprimed = re.sub("['′]", "", name)
+    return primed(unprimed, len(name) - len(unprimed)) if unprimed else name
+
+
+def primed(name: str, count: int) -> str:
+    """A prime is spelt out as an accent is: ``k_1'`` gives ``kprime_1``."""
+    stem, mark, subscript = name.partition("_")
+    return stem + "prime" * count + mark + subscript
+
+
+def is_word(name: str) -> bool:
+    """Whether this looks more like a word than like a symbol."""
+    short = name in ("is", "of", "in", "to", "or", "at", "by", "if", "as")
+    return short or (name.isalpha() and len(name) > 2 and name not in GREEK.values())
 
 
 def checked_name(written: object) -> str:
     """The plain form of a name that is being declared."""
-    if isinstance(written, str) and " " not in written and len(written) <= _LONGEST_NAME:
+    # In LaTeX, a space only ends a command.
+    spaced = isinstance(written, str) and " " in written and "\\" not in written
+    if isinstance(written, str) and not spaced and len(written) <= _LONGEST_NAME:
         name = plain_name(written)
         if name.isidentifier() and re.fullmatch(r"\w+", name):
             return name
@@ -45,7 +79,9 @@ def checked_name(written: object) -> str:
 
 def spelling_key(name: str) -> str:
     """The same for every spelling of one name, such as ``ω_n``, ``omega_n`` and ``omegan``."""
-    spelt = "".join(GREEK.get(letter, letter) for letter in name)
+    if not name.isascii():
+        name = unicodedata.normalize("NFD", name).translate(SPELT_ACCENTS)
+    spelt = _ACCENT_FIRST.sub(r"_\2\1", "".join(GREEK.get(letter, letter) for letter in name))
     return re.sub(r"^([^\W\d_]+)_(?=[^\W_])", r"\1", spelt)
 
 
@@ -71,6 +107,11 @@ class Scope:
         self._open = parameters is None
         # The s or z of a transfer function, which print sets right beside its coefficient.
         self.variable: str | None = None
+        # In a gain the variable may be absent, and the factors that cancel in it are collected.
+        self.cancelled: list[Polynomial] | None = None
+        self.is_complex = False
+        self.divisors: set[str] = set()
+        self._suspects: dict[str, str] = {}
         self._values: dict[str, Value] = {}
         self._spellings: dict[str, list[str]] = {}
         self._free: dict[str, Value] = {}
@@ -94,6 +135,8 @@ class Scope:
     def define(self, name: str, value: Value) -> None:
         if name in self._values:
             raise ModelError(f"The name '{name}' is declared twice.")
+        if name in self._free:
+            raise ModelError(f"The name '{name}' is used in a data file before it is defined.")
         self._values[name] = value
         self._spellings.setdefault(spelling_key(name), []).append(name)
 
@@ -114,8 +157,19 @@ class Scope:
 
     def factors(self, name: str) -> list[str] | None:
         """Declared names that were run together into this one, as in ``ζω_n``."""
-        found = list(self._splittings(name[:_LONGEST_NAME], 4))
+        found = list(_splittings(name[:_LONGEST_NAME], lambda n: self.declared(n) is not None, 4))
         return found[0] if len(found) == 1 and len(name) < _LONGEST_NAME else None
+
+    def known_factors(self, name: str) -> list[str] | None:
+        """Other names of the model, declared or not, that this one could be the product of."""
+        return next(_splittings(name, lambda part: part != name and self.knows(part), 4), None)
+
+    def suspect(self, name: str, meaning: str) -> None:
+        """Note what else a name may be, for the warning that is due if it becomes a parameter."""
+        self._suspects.setdefault(spelling_key(name), meaning)
+
+    def suspicion(self, name: str) -> str | None:
+        return self._suspects.get(spelling_key(name))
 
     def resolve(self, name: str, *, typeset: bool = False, doubt: str | None = None) -> Value:
         """The value of a name. ``doubt`` is the error if it proves to be an unknown function."""
@@ -148,9 +202,10 @@ class Scope:
             raise ModelError(f"'{written}' is a matrix, and an entry must be a scalar.")
         return value
 
-    def _splittings(self, name: str, most: int) -> Iterator[list[str]]:
-        if self.declared(name) is not None:
-            yield [name]
-        for cut in range(1, min(len(name), 20)) if most > 1 else ():
-            if name[cut].isalpha() and self.declared(name[:cut]) is not None:
-                yield from ([name[:cut], *rest] for rest in self._splittings(name[cut:], most - 1))
+
+def _splittings(name: str, is_name: Callable[[str], bool], most: int) -> Iterator[list[str]]:
+    if is_name(name):
+        yield [name]
+    for cut in range(1, min(len(name), 20)) if most > 1 else ():
+        if name[cut].isalpha() and is_name(name[:cut]):
+            yield from ([name[:cut], *rest] for rest in _splittings(name[cut:], is_name, most - 1))

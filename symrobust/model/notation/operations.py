@@ -13,7 +13,17 @@ from symrobust.model.scalar import Scalar
 
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _ALIASES |= {"identity": "eye", "block_diag": "blkdiag", "Fraction": "Rational"}
-_WRAPPERS = ("array", "asarray", "Matrix", "matrix", "block")
+# Mathematica and Maple capitalise a function, and spreadsheets write it in capitals. Their LOG
+# is to the base 10, and so is not among these.
+_ALIASES |= {name.capitalize(): name for name in irrational.FUNCTIONS if name[0] != "a"}
+_ALIASES |= {name.upper(): name for name in irrational.FUNCTIONS if name != "log"}
+_ALIASES |= {"LN": "log", "ArcSin": "asin", "ArcCos": "acos", "ArcTan": "atan"}
+_ALIASES |= {"IdentityMatrix": "eye", "DiagonalMatrix": "diag", "Diagonal": "diag"}
+_ALIASES |= {"Inverse": "inv", "Transpose": "transpose"}
+_WRAPPERS = (
+    *("array", "asarray", "Array", "tensor", "Matrix", "matrix", "Vector", "block", "MatrixForm"),
+    *("float64", "float32", "int64", "int32", "complex128", "double", "sym"),
+)
 _BUILDERS = ("eye", "zeros", "ones", "diag", "blkdiag", "inv", "transpose", "Rational")
 FUNCTION_NAMES = {*irrational.FUNCTIONS, *_ALIASES, *_WRAPPERS, *_BUILDERS}
 
@@ -63,6 +73,13 @@ def divide(left: Value, right: Value) -> Value:
     if isinstance(left, Scalar) and isinstance(right, ParametricMatrix):
         raise ModelError("A scalar cannot be divided by a matrix. Use inv(...) or './'.")
     return multiply(left, power(right, Scalar.of(-1)))
+
+
+def left_divide(left: Value, right: Value) -> Value:
+    """MATLAB's backslash, for a square matrix: no least-squares solution is taken."""
+    left = simplest(left)
+    inverse = Scalar.of(1) / left if isinstance(left, Scalar) else matrix.inverse(left)
+    return multiply(inverse, right)
 
 
 def entrywise(operator: str, left: Value, right: Value) -> Value:
@@ -130,6 +147,8 @@ def call(written: str, arguments: Sequence[Value]) -> Value:
         if name == "diag" and not all(isinstance(simplest(a), Scalar) for a in arguments):
             raise ModelError("diag takes one vector, or scalars. For blocks, use blkdiag.")
         return _block_diagonal(list(map(as_matrix, arguments)))
+    if (name == "Matrix" and len(arguments) in (2, 3)) or (name == "Vector" and len(arguments) < 3):
+        return _sized(name, arguments)
     if len(arguments) != (2 if name == "Rational" else 1):
         raise ModelError(f"{name} cannot take {len(arguments)} arguments.")
     first = arguments[0]
@@ -149,6 +168,23 @@ def _whole(value: Value, what: str) -> int:
     if number is None or number.q != 1:
         raise ModelError(f"{what} must be a whole number.")
     return int(number.p)
+
+
+def _sized(name: str, arguments: Sequence[Value]) -> ParametricMatrix:
+    """``Matrix(rows, columns, entries)`` of Maple and SymPy, and Maple's ``Vector``."""
+    given = as_matrix(arguments[-1])
+    if given.shape == (1, 1) and len(arguments) == (2 if name == "Matrix" else 1):
+        raise ModelError(f"{name} needs a list of entries.")
+    sides = [_whole(side, f"A size in {name}") for side in arguments[:-1]] or [max(given.shape)]
+    shape = sides[0], sides[-1] if name == "Matrix" else 1
+    if given.shape == shape:
+        return given
+    if given.shape != (1, shape[0] * shape[1]) or min(shape) < 1:
+        raise ModelError(
+            f"{name} is to be {shape[0]}x{shape[1]}, and its entries are {size_text(given)}."
+        )
+    known = {divmod(j, shape[1]): entry for (_, j), entry in matrix.entries(given).items()}
+    return matrix.from_entries(shape, known)
 
 
 def _filled(name: str, arguments: Sequence[Value], *, vector: bool) -> ParametricMatrix:

@@ -2,24 +2,28 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import lark
 
-from symrobust.errors import ModelError, printable
-from symrobust.model import irrational
-from symrobust.model.cells import from_cells
+from symrobust.errors import ModelError, printable, warn, warnings_at
+from symrobust.model import irrational, matrix
+from symrobust.model import polynomial as poly
+from symrobust.model.cells import as_matrix, from_cells
 from symrobust.model.literals import read_decimal
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation import operations
 from symrobust.model.notation.bare import refuse_table_read_as_scalar
+from symrobust.model.notation.brace_lists import retype_brackets
 from symrobust.model.notation.brackets import Literal
+from symrobust.model.notation.compound_names import join_names
 from symrobust.model.notation.layout import arrange
-from symrobust.model.notation.names import Scope, Value
-from symrobust.model.notation.scanner import scan
+from symrobust.model.notation.names import IMAGINARY_UNIT, Scope, Value
+from symrobust.model.notation.pasted import prepare
+from symrobust.model.notation.scanner import LEFT_DIVISION, scan
 from symrobust.model.notation.source import (
     LOST_BACKSLASH,
     Misread,
@@ -37,7 +41,7 @@ _GRAMMAR = """
 ?factor: postfix | SIGN factor -> signed
 ?postfix: atom
     | postfix POWER exponent -> power
-    | postfix _TRANSPOSE -> transpose
+    | postfix TRANSPOSE -> transpose
 ?exponent: atom | SIGN exponent -> signed
 ?atom: NUMBER -> number
     | NAME -> name
@@ -49,8 +53,12 @@ _GRAMMAR = """
     | BEGIN ROW* (sum (separator sum)* separator?)? END -> literal
 separator: COLUMN ROW* | ROW+
 %declare NUMBER NAME TABLE FUNCTION SIGN TIMES POWER COLUMN ROW BEGIN END
-%declare _OPEN _CLOSE _TRANSPOSE _FRACTION _ROOT
+%declare _OPEN _CLOSE TRANSPOSE _FRACTION _ROOT
 """
+# The header that pandas writes, above rows of floats.
+_COUNTING_ROW = re.compile(
+    r"\s*\[?0(?:[, \t]+[1-9][0-9]*)+;?(?:[\s,;]+[-+]?[0-9]+\.[-+0-9e]*)+\]?\s*"
+)
 
 
 @dataclass(slots=True)
@@ -72,7 +80,12 @@ def read(text: str, scope: Scope, place: str, *, entry: bool = False) -> Value:
         nu = re.search(r"\nu(?![^\W_])", text) if "\nu" in text else None
         if nu and ("[" not in text or text[: nu.start()].rstrip(" ").endswith(tuple("+-*/^({["))):
             raise Misread(LOST_BACKSLASH, nu.start())
-        written, latex = list(scan(text, scope)), "\\" in text
+        with _at(0), warnings_at(place):
+            text, shape = prepare(text, scope, entry=entry)
+            written, latex = join_names(list(scan(text, scope)), text, scope), "\\" in text
+            if place == "C" and _COUNTING_ROW.fullmatch(text):
+                warn("The first row is read as numbers, but it may be the columns' titles.")
+        retype_brackets(written, scope, latex=latex or "^{" in text)
         tokens = arrange(written, scope, latex=latex, entry=entry)
         if not tokens:
             raise Misread("This is empty.", 0)
@@ -80,11 +93,33 @@ def read(text: str, scope: Scope, place: str, *, entry: bool = False) -> Value:
             value = _Evaluation(text, scope, place).run(tokens)
             if isinstance(value, Scalar) and not entry:
                 refuse_table_read_as_scalar(written, latex=latex)
+            if shape is not None and as_matrix(value).shape != shape:
+                raise ModelError(
+                    f"The display announces a {shape[0]}x{shape[1]} matrix, and holds a "
+                    f"{matrix.size_text(as_matrix(value))} one. Is a part of it missing?"
+                )
             return operations.scalar(value, "An entry") if entry else value
     except Misread as error:
+        text = text if error.text is None else error.text
         cell = None if entry else cell_at(tokens, error.position)
         where = f"{place}, row {cell[0]}, column {cell[1]}" if cell else place
         raise ModelError(f"{where}: {error}\n{marked(text, error.position)}") from None
+
+
+def names_in(text: str, scope: Scope) -> set[str]:
+    """The names that a text may use, as far as it can be read. Reading reports what is wrong."""
+    if not (re.search(r"[^-+0-9.eE,;\s\[\]]", text) or re.search(r"[eE](?<![0-9.].)", text)):
+        return set()
+    tokens: list[Token] = []
+    with warnings_at(None):
+        with suppress(ModelError):
+            text = prepare(text, scope, entry=False).text
+        with suppress(Misread):
+            tokens.extend(scan(text, scope))
+        # Whether a prime or a backslash is an operator depends on values that are not known yet.
+        tokens += join_names(tokens, text, scope)
+    names = {token.text for token in tokens if token.type == "NAME"}
+    return names | set(re.findall(r"\w+", text) if "\\" in text and "{" not in text else ())
 
 
 @contextmanager
@@ -110,6 +145,8 @@ class _Evaluation(lark.visitors.Transformer_NonRecursive[Any, _Phrase]):
         self.text, self.scope, self.place = text, scope, place
         self.latex = "\\" in text or "_{" in text
         self.numpy = re.search(r"\b(?:np|numpy)\.|\barray\(", text) is not None
+        # In Mathematica's lists, and as the base of a power that no modulus has.
+        self.euler = "E" in text and re.search(r"\{\s*\{|E *(?:\^|\*\*) *[-(]", text) is not None
 
     def run(self, tokens: list[Token]) -> Value:
         parser = _parser().parse_interactive()
@@ -144,8 +181,12 @@ class _Evaluation(lark.visitors.Transformer_NonRecursive[Any, _Phrase]):
 
     def name(self, token: Token) -> _Phrase:
         name, doubt = token.text.rpartition(".")[2], None
-        if name == "pi()":
-            return _Phrase(irrational.PI)
+        if (constant := self._constant(token)) is not None:
+            return _Phrase(constant)
+        if name in ("S", "Z") and self.scope.variable:
+            self.scope.suspect(name, f"the variable, which is written {self.scope.variable}")
+        if name == "E" and self.euler:
+            self.scope.suspect(name, "Euler's number, which is written exp(1)")
         known = self.scope.declared("T") if name == "T" else None
         if name == "T" and self.text[max(0, token.position - 9) : token.position].rstrip(
             "{ "
@@ -161,6 +202,21 @@ class _Evaluation(lark.visitors.Transformer_NonRecursive[Any, _Phrase]):
                 raise ModelError(f"A matrix cannot be indexed. For a product, write {name}*(...).")
         return _Phrase(self.scope.resolve(name, typeset=self.latex, doubt=doubt))
 
+    def _constant(self, token: Token) -> Scalar | None:
+        """The constants that have a name only in one program, or in a module of Python."""
+        module, _, name = token.text.rpartition(".")
+        if name in ("pi()", "PI()") or (module and name == "pi"):
+            return irrational.PI
+        if module and name in ("e", "E"):
+            return irrational.apply("exp", Scalar.of(1))
+        if module and name.lower() not in ("inf", "nan") and token.value != "called":
+            if name == "I" and self.scope.is_complex:
+                return Scalar.variable(IMAGINARY_UNIT)
+            raise ModelError(f"'{printable(token.text, 40)}' is not a known real constant.")
+        # LaTeX's \Pi is a letter like any other.
+        spelt = name in ("Pi", "PI") and self.text.startswith(name, token.position)
+        return irrational.PI if spelt and self.scope.declared(name) is None else None
+
     def signed(self, sign: Token, operand: _Phrase) -> _Phrase:
         value = operations.negate(operand.value) if sign.text == "-" else operand.value
         return _Phrase(value, "number" if operand.kind == "number" else "")
@@ -170,10 +226,13 @@ class _Evaluation(lark.visitors.Transformer_NonRecursive[Any, _Phrase]):
         return _Phrase(operations.add([first.value, *others]))
 
     def product(self, first: _Phrase, *rest: Any) -> _Phrase:
-        value, divided = first.value, False
+        value, divided, implied = first.value, False, False
         for operator, operand in zip(rest[::2], rest[1::2], strict=True):
             if divided and operator.text in ("", "["):
                 raise ambiguous(operator.position, "a/bc", "(a/b)*c", "a/(b*c)")
+            if implied and operator.text == LEFT_DIVISION:
+                raise ambiguous(operator.position, "ab\\c", "(a*b)\\c", "a*(b\\c)")
+            implied = operator.text in ("", "[")
             divided = operator.text in ("/", "./", "\\div")
             with _at(operator.position):
                 value = self._apply(operator.text, value, operand.value, divided)
@@ -187,9 +246,31 @@ class _Evaluation(lark.visitors.Transformer_NonRecursive[Any, _Phrase]):
             raise ModelError(
                 f"'{operator}' between arrays is ambiguous. Write '@' or '.{operator}'."
             )
+        if operator == LEFT_DIVISION:
+            self._note_factors(right, left, divided=True)
+            return operations.left_divide(left, right)
+        self._note_factors(left, right, divided=divided)
         if operator == "./" or (operator == ".*" and both):
             return operations.entrywise(operator, left, right)
         return (operations.divide if divided else operations.multiply)(left, right)
+
+    def _note_factors(self, left: Value, right: Value, *, divided: bool) -> None:
+        """Record what a product or quotient loses: its divisor, and a pole that meets a zero."""
+        left, right = operations.simplest(left), operations.simplest(right)
+        if divided and isinstance(right, Scalar):
+            self.scope.divisors.update(right.variables)
+        if self.scope.cancelled is None:
+            return
+        for a in matrix.entries(as_matrix(left)).values() if isinstance(right, Scalar) else [left]:
+            for b in matrix.entries(as_matrix(right)).values() if isinstance(a, Scalar) else ():
+                assert isinstance(a, Scalar)
+                # Denominators that cancel in a quotient only clear fractions, as in 1/z over 1/z.
+                pairs = [(a.numerator, b.numerator if divided else b.denominator)]
+                pairs += [] if divided else [(b.numerator, a.denominator)]
+                for zeros, poles in pairs:
+                    if poly.degree(zeros) and poly.degree(poles):
+                        common = Scalar.quotient(poles, poly.cancel(zeros, poles)[1])
+                        self.scope.cancelled.append(common.numerator)
 
     def power(self, base: _Phrase, operator: Token, exponent: _Phrase) -> _Phrase:
         if exponent.kind == "T" and isinstance(base.value, ParametricMatrix):
@@ -198,15 +279,19 @@ class _Evaluation(lark.visitors.Transformer_NonRecursive[Any, _Phrase]):
                 raise ambiguous(
                     operator.position, "^T", "the transpose, written '", "the power ^(T)"
                 )
-            return self.transpose(base)
+            return _Phrase(operations.transpose(base.value))
         if base.kind == "power":
             raise ambiguous(operator.position, "a^b^c", "(a^b)^c", "a^(b^c)")
         if operator.text == ".^" or (self.numpy and operator.text == "**"):
             return _Phrase(operations.entrywise(".^", base.value, exponent.value), "power")
         return _Phrase(operations.power(base.value, exponent.value), "power")
 
-    def transpose(self, operand: _Phrase) -> _Phrase:
-        return _Phrase(operations.transpose(operand.value))
+    def transpose(self, operand: _Phrase, mark: Token) -> _Phrase:
+        value = operations.transpose(operand.value)
+        if self.scope.is_complex and mark.text in ("'", "′"):
+            conjugate = {IMAGINARY_UNIT: -Scalar.variable(IMAGINARY_UNIT)}
+            value = matrix.substitute(as_matrix(value), conjugate)
+        return _Phrase(value)
 
     def group(self, *parts: Any) -> _Phrase:
         if len(parts) == 1:
@@ -219,6 +304,7 @@ class _Evaluation(lark.visitors.Transformer_NonRecursive[Any, _Phrase]):
         return _Phrase(operations.call(function.text, [part.value for part in parts[::2]]))
 
     def fraction(self, top: _Phrase, bottom: _Phrase) -> _Phrase:
+        self._note_factors(top.value, bottom.value, divided=True)
         return _Phrase(operations.divide(top.value, bottom.value))
 
     def root(self, operand: _Phrase) -> _Phrase:

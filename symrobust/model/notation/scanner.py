@@ -3,35 +3,40 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from contextlib import suppress
 from decimal import Decimal
 
 from symrobust.errors import ModelError, printable, suggestion
 from symrobust.model.literals import DECIMAL, float_or_decimal
-from symrobust.model.notation.names import ACCENT, Scope, plain_name
+from symrobust.model.notation.names import ACCENT, COMBINING, SPELT_ACCENTS, Scope, plain_name
 from symrobust.model.notation.operations import FUNCTION_NAMES
 from symrobust.model.notation.source import LOST_BACKSLASH, Misread, Token, ambiguous
 from symrobust.results.tex import GREEK
 
 # One character for one, so that positions hold.
 LOOK_ALIKES = str.maketrans(
-    dict.fromkeys("−–—‐‑‒﹣－˗", "-")
-    | dict.fromkeys("∗＊", "*")
+    # The full-width forms of ASCII, and the digits of the mathematical alphabets.
+    {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
+    | {chr(code): str((code - 0x1D7CE) % 10) for code in range(0x1D7CE, 0x1D800)}
+    | dict.fromkeys("−–—‐‑‒﹣˗", "-")
     | dict.fromkeys("⋅∙•", "·")
     | dict.fromkeys("∕⁄÷", "/")
-    | dict.fromkeys("′’", "'")
     | dict.fromkeys("\u2028\u2029\x85", "\n")
-    | {"＋": "+", "ˆ": "^", "∆": "Δ", "µ": "μ", "…": "\x00", "（": "(", "）": ")"}
+    | {"∗": "*", "’": "'", "ˆ": "^", "∆": "Δ", "µ": "μ", "…": "\x00", "\u3000": " "}
 )
-_SUBSCRIPT = r"_\{(?:[\w ,\\]|\{[\w ]*\})+\}|_\\(?:math\w\w|text)\{\w+\}|_\\[A-Za-z]+"
-_WORD = r"[^\W⁰¹²³⁴-⁹ᵀ¼-¾⅐-⅞]"
+# Stands for MATLAB's backslash, once that is known not to be LaTeX's.
+LEFT_DIVISION = "⧵"
+# A comment that, after a digit, is more likely the rest of a row of percentages.
+PER_CENT = re.compile(r"%[% ]*|%[ \t,;]+[-+]?[0-9][-+0-9.,;%\] \t]*")
+_MARKS = f"[{''.join(COMBINING)}]"
+_SUBSCRIPT = r"_\{(?:[\w ,\\]|\{[\w \\]*\})+\}|_\\(?:math\w\w|text)\{\w+\}|_\\[A-Za-z]+"
+_WORD = rf"(?:[^\W⁰¹²³⁴-⁹ᵀ¼-¾⅐-⅞]|{_MARKS})"
 _FONTS = r"\\(?:math(?:rm|it|bf|sf|cal)|text(?:rm|it|bf)?|boldsymbol|bm|operatorname)"
 _LETTER = rf"(?:[^\W\d_]|\\(?:var)?(?:{'|'.join(GREEK.values())})(?![A-Za-z]))"
 _ACCENTED = rf"{ACCENT}\s*(?:\{{\s*{_LETTER}(?:{_SUBSCRIPT}|_[^\W_])?\s*\}}|{_LETTER})"
 _EQUATION = r"\{(?:equation|displaymath|math)\*?\}"
 _PATTERNS = {
     "nothing": r"[\u200b-\u200d\u2060-\u2062\ufeff$]|\\[,!\[\]()]"
-    r"|\\(?:[hv]?phantom|hspace\*?|cline|label)\{[^{}]*\}|\\(?:left|right)\."
+    r"|\\(?:[hv]?phantom|hspace\*?|cline|label|tag\*?)\{[^{}]*\}|\\(?:left|right)\."
     rf"|\\(?:begin|end){_EQUATION}"
     # The punctuation of the sentence that a displayed formula ends.
     rf"|[.,](?=(?:[\s$]|\\[\])]|\\end{_EQUATION})*\Z)"
@@ -44,10 +49,11 @@ _PATTERNS = {
     r"(?:[eEdD][+-]?[0-9]+)?",
     "superscript": r"[⁺⁻]?[⁰¹²³⁴-⁹]+",
     "vulgar": r"[¼-¾⅐-⅞]",
-    "_TRANSPOSE": r"\.?'|\.T\b|ᵀ|\^(?:\\(?:top|intercal|prime)|\{\s*\\(?:top|intercal|prime)\s*\}"
+    "TRANSPOSE": r"\.?'|[′″]|\.T\b|ᵀ"
+    r"|\^(?:\\(?:top|intercal|prime)|\{\s*(?:\\(?:top|intercal|prime)\s*)+\}"
     r"|\{?\\(?:math(?:rm|sf)|text)\{T\}\}|\{\\rm T\})",
     "POWER": r"\*\*|\.?\^",
-    "TIMES": r"\.[*/]|[*/@×·]|\\(?:cdot|times|ast|div)(?![A-Za-z])",
+    "TIMES": rf"\.[*/]|[*/@×·{LEFT_DIVISION}]|\\(?:cdot|times|ast|div)(?![A-Za-z])",
     "SIGN": r"[+-]",
     "BEGIN": r"\\begin\{(?:array|tabular)\}\s*\{(?:[^{}]|\{[^{}]*\})*\}"
     r"|\\begin\{[bpB]?(?:small)?matrix\}|\\begin\{[bpB]?matrix\*\}(?:\[\w\])?|(?:\\left\s*)?\[",
@@ -58,7 +64,7 @@ _PATTERNS = {
     "COLUMN": r"[,&]",
     "_FRACTION": r"\\[dtc]?frac(?![A-Za-z])",
     "root": r"√|\\sqrt(?![A-Za-z\[])",
-    "NAME": rf"pi\(\)|(?:{_ACCENTED}|{_FONTS}\{{\s*\\?{_WORD}+\s*\}}|\\[A-Za-z]+"
+    "NAME": rf"(?:pi|PI)\(\)|(?:{_ACCENTED}|{_FONTS}\{{\s*\\?{_WORD}+\s*\}}|\\[A-Za-z]+"
     rf"|(?:(?:np|numpy|sp|sympy|math)\.(?:linalg\.)?)?(?![0-9]){_WORD}+?(?={_SUBSCRIPT}|(?!{_WORD})))"
     rf"(?:{_SUBSCRIPT}|_[0-9]+|_[^\W_])?",
 }
@@ -66,7 +72,9 @@ _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATT
 _TABLE = re.compile(r"\[([-+0-9.eE,; \t\r\n]{400,})\]")
 _ASSIGNMENT = re.compile(
     rf"(?:[\s$]|\\[\[(]|\\begin{_EQUATION})*+"
-    rf"(?:{_ACCENTED}|{_FONTS}\{{\w+\}}|[^\W\d]\w*?|{_LETTER})(?:{_SUBSCRIPT}|_[^\W_])?"
+    # With a derivative on its left, it is an equation and not a matrix.
+    r"(?!\\d?dot)"
+    rf"(?:{_ACCENTED}|{_FONTS}\{{\w+\}}|[^\W\d][\u0302-\u0305]?\w*?|{_LETTER})(?:{_SUBSCRIPT}|_[^\W_])?"
     r"(?:\([\w\\{}, ]*\))?\s*+(?:&\s*)?(?::?=(?!=)|≜|\\(?:triangleq|coloneqq)\b)"
 )
 _TIMES_TEN = re.compile(r"\s*[xX]\s*(?=10[\^⁺⁻⁰¹²³⁴-⁹])")
@@ -76,8 +84,6 @@ _COMMANDS |= {"sinh", "cosh", "tanh", "arcsin", "arccos", "arctan"}
 
 def scan(text: str, scope: Scope) -> Iterator[Token]:
     """The tokens, among them line ends and LaTeX's wide spaces, which the layout resolves."""
-    if flat := re.search(r"(?<![\w.^])10[−–]([0-9]+)(?![\w.])", text if not text.isascii() else ""):
-        raise ambiguous(flat.start(), flat[0], f"10^-{flat[1]}", f"10 - {flat[1]}")
     text = text.translate(LOOK_ALIKES)
     latex = "\\" in text or "^{" in text or "_{" in text
     assignment = _ASSIGNMENT.match(text)
@@ -94,7 +100,7 @@ def scan(text: str, scope: Scope) -> Iterator[Token]:
         kind, end = str(match.lastgroup), match.end()
         if kind == "space":
             spaced = True
-        elif kind == "comment" and not match[0].strip("% ") and _follows_digit(text, position):
+        elif kind == "comment" and PER_CENT.fullmatch(match[0]) and _follows_digit(text, position):
             raise ambiguous(position, "%", "per cent, written /100,", "a comment")
         elif kind not in ("nothing", "comment"):
             yield from _tokens(Token(kind, match[0], position, spaced), text, scope, latex)
@@ -105,13 +111,13 @@ def scan(text: str, scope: Scope) -> Iterator[Token]:
         position = end
 
 
-def names_in(text: str, scope: Scope) -> set[str]:
-    """The names in a text, as far as it can be read. Reading it reports what is wrong."""
-    names: set[str] = set()
-    with suppress(Misread):
-        if re.search(r"[^-+0-9.eE,;\s\[\]]", text) or re.search(r"[eE](?<![0-9.].)", text):
-            names.update(token.text for token in scan(text, scope) if token.type == "NAME")
-    return names
+def is_command(word: str) -> bool:
+    """Whether the scanner knows this word, after a backslash, as LaTeX."""
+    letters = re.match("[A-Za-z]*", word)
+    command = f"\\{letters[0] if letters else ''}"
+    token = _TOKEN.match(command)
+    known = command[1:].removeprefix("var") in _COMMANDS or re.fullmatch(ACCENT, command)
+    return bool(known or (command[1:] and token and token.lastgroup != "NAME"))
 
 
 def _tokens(token: Token, text: str, scope: Scope, latex: bool) -> list[Token]:
@@ -128,15 +134,40 @@ def _tokens(token: Token, text: str, scope: Scope, latex: bool) -> list[Token]:
             *(Token("NUMBER", part, at) for part in (top, bottom)),
         ]
     elif token.type == "NAME":
-        names = _names(token, scope, latex)
+        names = _names(token, text, scope, latex)
+        for name in names if len(token.text) > 1 else ():
+            _suspect_product(name, token.text, scope, latex)
         return [Token("NAME", n, at, token.spaced and not i) for i, n in enumerate(names)]
     return [token]
 
 
-def _names(token: Token, scope: Scope, latex: bool) -> list[str]:
+def _suspect_product(name: str, written: str, scope: Scope, latex: bool) -> None:
+    """In print, a name of several letters is set upright, and a run of italics is a product."""
+    letters = re.match(r"[^\W\d_]*", name)
+    run = letters[0] if letters else ""
+    if len(run) < 2 or run not in written or written[0] == "\\" or run in GREEK.values():
+        return
+    # Print also sets an increment and the subscript of a frequency without any mark.
+    if re.fullmatch("[Δω].|δ[a-zA-Z]", run):
+        return
+    if latex or any(letter in GREEK for letter in run):
+        scope.suspect(name, f"the product {'*'.join(run)}{name[len(run) :]}")
+
+
+def _names(token: Token, text: str, scope: Scope, latex: bool) -> list[str]:
     """The names in a run of letters: print sets a product without any sign."""
     if re.match(_ACCENTED, token.text):
         return [plain_name(token.text)]
+    if re.search(_MARKS, token.text) and scope.declared(plain_name(token.text)) is None:
+        if re.match(rf"(?:[^\W\d_]{_MARKS}?){{4}}", token.text) and token.text[0] not in GREEK:
+            return [plain_name(token.text)]
+        cuts = rf"(?<=[^_Δδ])(?=[^\W\d_]{_MARKS})|(?<={_MARKS})(?=[^\W\d_₀-₉ₐ-ₜᵢ-ᵥ])"
+        names = []
+        for part in re.split(cuts, token.text):
+            accented, part = re.search(_MARKS, part), part.translate(SPELT_ACCENTS)
+            piece = Token("NAME", part, token.position)
+            names += [plain_name(part)] if accented else _names(piece, text, scope, latex)
+        return names
     command = re.match(r"\\(?:var)?([A-Za-z]+)(?![A-Za-z{])", token.text)
     if command and command[1] == "sqrt":
         raise Misread("Write a root other than the square root as a power.", token.position)
@@ -148,12 +179,16 @@ def _names(token: Token, scope: Scope, latex: bool) -> list[str]:
         )
     name = plain_name(re.sub(rf"^{_FONTS}", "", token.text))
     typeset, s = latex or not token.text.isascii(), scope.variable
-    if s and scope.declared(name) is None and name.rpartition(".")[2] not in FUNCTION_NAMES:
+    whole = token.text.endswith("}") or name.rpartition(".")[2] in FUNCTION_NAMES
+    if s and scope.declared(name) is None and not whole:
         joined = re.fullmatch(rf"(.*[^_]){s}|{s}([A-Z{''.join(GREEK)}].*)", name)
         if joined is not None:
             other = joined[1] or joined[2]
-            parts = _names(Token("NAME", other, token.position), scope, latex)
+            parts = _names(Token("NAME", other, token.position), text, scope, latex)
             if not (typeset or scope.factors(other)):
+                if scope.cancelled is not None and not re.search(rf"(?<![^\W\d]){s}\b", text):
+                    scope.suspect(name, f"the product {other}*{s}")
+                    return [name]
                 raise ambiguous(token.position, name, f"{other}*{s}", "a parameter to be declared")
             parts = scope.factors(other) or parts
             return [*parts, s] if joined[1] else [s, *parts]

@@ -7,7 +7,7 @@ from symrobust.errors import ModelError, printable
 
 _SHOWN = 36
 # The types of token that end an operand, and those that start one.
-ENDS = {"NUMBER", "NAME", "TABLE", "_CLOSE", "END", "_TRANSPOSE"}
+ENDS = {"NUMBER", "NAME", "TABLE", "_CLOSE", "END", "TRANSPOSE"}
 STARTS = {"NUMBER", "NAME", "TABLE", "_OPEN", "BEGIN", "_FRACTION", "FUNCTION", "root"}
 LOST_BACKSLASH = (
     "A backslash was taken as an escape before this text got here. Put LaTeX in single quotes "
@@ -27,7 +27,9 @@ class Token:
 
 
 class Misread(ModelError):
-    """An error at a position in the text."""
+    """An error at a position in the text; in ``text``, if that was rewritten on the way."""
+
+    text: str | None = None
 
     def __init__(self, message: str, position: int) -> None:
         super().__init__(message)
