@@ -9,10 +9,12 @@ import numpy as np
 
 from symrobust.errors import ModelError, located, printable, suggestion
 from symrobust.model import display, matrix, state_space
+from symrobust.model.controller import read_gain
 from symrobust.model.conversion import is_flat, to_constant, to_matrix, to_rational
 from symrobust.model.literals import plain_number
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope, checked_name, find_name
+from symrobust.model.notation.suspects import warn_of_suspects
 from symrobust.model.parameter import Parameter
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
@@ -211,6 +213,7 @@ class UncertainSystem:
         ``controller`` is a gain, which may hold parameters, or a system of this library or of
         python-control. A parameter of the same name in both is one parameter. ``parameters``
         declares those of a gain; without it, each new name has the nominal value 0 and no range.
+        A gain that holds an undeclared ``s`` (``z`` in discrete time) is a transfer function.
 
         Examples
         --------
@@ -228,7 +231,7 @@ class UncertainSystem:
         else:
             names = {parameter.name: Scalar.variable(parameter.name) for parameter in known}
             scope = Scope(None if parameters is None else (), names)
-            space, dt = state_space.static_gain(controller, scope, self._space, "gain"), self.dt
+            space, dt = read_gain(controller, scope, self._space, discrete=bool(self.dt)), self.dt
             known = with_free_names(known, scope)
         closed = state_space.close_loop(self._space, space, sign)
         return assemble(closed, known, dt, self.name, self._settings)
@@ -300,6 +303,7 @@ def sizes_text(system: UncertainSystem) -> str:
 
 
 def with_free_names(declared: Sequence[Parameter], scope: Scope) -> list[Parameter]:
+    warn_of_suspects(scope)
     return [*declared, *map(Parameter, scope.free_names)]
 
 

@@ -124,7 +124,11 @@ class TestSaving:
         "system",
         [
             sr.UncertainSystem("[-1/3 pi; sqrt(2)*ζ, 1e-400/(1 + E^2)]", dt=True),
-            sr.UncertainSystem([["2*e + 1e3*d", "pi*i"], ["T^2", "sin(1)"]], dt="1/3"),
+            sr.UncertainSystem(
+                [["2*e + 1000*d", "pi*i"], ["T^2", "sin(1)"]],
+                parameters=["e", "d", "i", "T"],
+                dt="1/3",
+            ),
             sr.UncertainSystem(
                 "-pi*eye", parameters=[sr.Parameter("pi", "1/7"), sr.Parameter("eye")]
             ),

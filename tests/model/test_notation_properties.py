@@ -3,12 +3,14 @@
 import contextlib
 from decimal import Decimal
 
+import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symrobust as sr
 
+pytestmark = pytest.mark.filterwarnings("ignore::symrobust.ModelWarning")
 MANY = settings(max_examples=8 * settings().max_examples)
 NAMES = {"q": ("q", "q"), "lambda": (r"\lambda", "λ"), "k_1": ("k_{1}", "k₁"), "E": ("E", "E")}
 RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
@@ -100,8 +102,9 @@ _WORDS = r"""
     0 1 2.5 1e3 q a ζ pi T ( ) [ ] { } + - * / ^ ** ' , ; & . % _ ² ⁻ × − √ ½ = @ .* ./ .^
     \\ \frac \sqrt \left \right \begin{bmatrix} \end{bmatrix} \, \quad \alpha \top \bar \hat{ :=
     eye( zeros( ones( diag( inv( sqrt( log( blkdiag( np.array( Rational( s ks
+    \Delta ′ ̂ 000 x1 | < > Matrix( Vector( Sqrt[ Column 2×2 \ ``` i {{ }}
 """
-PIECES = [*_WORDS.split(), " ", " ", "\n", "...\n"]
+PIECES = [*_WORDS.split(), " ", " ", "\n", "\t", "...\n"]
 
 
 def a_model_or_our_error(text):
@@ -109,6 +112,7 @@ def a_model_or_our_error(text):
         lambda: sr.UncertainSystem(text),
         lambda: sr.UncertainSystem([[text]], parameters=[sr.Parameter("q")]),
         lambda: sr.UncertainSystem.from_transfer_function(1, text),
+        lambda: sr.UncertainSystem(-1, 1, 1).feedback(text),
     ):
         with contextlib.suppress(sr.SymrobustError):
             assert build().A.shape[0] > 0
