@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from symrobust.errors import ModelError
+from symrobust.errors import ModelError, located
 from symrobust.model import matrix
 from symrobust.model.constant import ConstantMatrix, Decimals, Rationals
 from symrobust.model.conversion import to_matrix
+from symrobust.model.imaginary import complex_scope, real_and_imaginary
 from symrobust.model.irrational import Irrational
-from symrobust.model.notation.names import Scope
+from symrobust.model.notation.names import IMAGINARY_UNIT
+from symrobust.model.scalar import Scalar
 
 
 class ComplexMatrix:
@@ -68,9 +70,13 @@ def read_complex(source: Any, place: str = "M") -> ComplexMatrix:
             parts = [array.real, array.imag] if array.dtype.kind == "c" else [array, None]
         else:
             parts = [_mapped(source, side) for side in (0, 1)]
-    read = [to_matrix(part, Scope(()), place) for part in parts if part is not None]
+    read = [to_matrix(part, complex_scope(), place) for part in parts if part is not None]
     if read[0].shape != read[-1].shape:
         raise ModelError(f"{place}: The real and the imaginary part differ in shape.")
+    if any(IMAGINARY_UNIT in matrix.variables(part) for part in read):
+        turned = (matrix.scale(Scalar.variable(IMAGINARY_UNIT), part) for part in read[1:])
+        with located(place):
+            read = list(real_and_imaginary(matrix.add(read[0], *turned)))
     rounded = any(isinstance(name, Irrational) for part in read for name in matrix.variables(part))
     constants = [
         Decimals(np.asarray(part)) if rounded else matrix.as_constant(part) for part in read
