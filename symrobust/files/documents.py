@@ -9,7 +9,14 @@ from typing import Any
 
 from symrobust.errors import ModelError, printable, suggestion
 from symrobust.model.literals import float_or_decimal
+from symrobust.model.notation.pasted import SCRIPT
+from symrobust.model.notation.scanner import LOOK_ALIKES
 from symrobust.model.notation.source import marked
+
+_QUOTED = re.compile(
+    r'''("""(?:[^\\]|\\.)*?"{3,5}|\'{3}.*?\'{3,5}|"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*\'|#[^\n]*)''',
+    re.DOTALL,
+)
 
 
 def parse_document(text: str, suffix: str, *, keep_zeros: bool = False) -> Any:
@@ -21,6 +28,8 @@ def parse_document(text: str, suffix: str, *, keep_zeros: bool = False) -> Any:
         value = float_or_decimal(typed.replace("_", ""))
         return Decimal(typed) if keep_zeros else value
 
+    if not text.isascii():
+        text = _plain_outside_strings(text)
     try:
         if text.lstrip().startswith("{") or suffix == ".json":
             return json.loads(
@@ -34,7 +43,7 @@ def parse_document(text: str, suffix: str, *, keep_zeros: bool = False) -> Any:
         problem = f"line {error.lineno}: This is not valid JSON: {error.msg}."
         raise ModelError(f"{problem}\n{marked(text, error.pos)}") from None
     except tomllib.TOMLDecodeError as error:
-        raise ModelError(_toml_problem(str(error), text)) from None
+        raise ModelError(SCRIPT if suffix == ".m" else _toml_problem(str(error), text)) from None
     except RecursionError:
         raise ModelError("Brackets are nested too deeply.") from None
     except ModelError:
@@ -68,6 +77,17 @@ def as_table(table: Any) -> Mapping[str, Any]:
     return table
 
 
+def _plain_outside_strings(text: str) -> str:
+    """Web pages, PDFs and input methods put in spaces, signs and digits that only look plain."""
+    parts = _QUOTED.split(text)
+    for index in range(0, len(parts), 2):
+        spaced = re.sub(r"[^\S\x00-\x7f\x85\u2028\u2029]", " ", parts[index])
+        visible = re.sub("[\u200b-\u200d\u2060\ufeff]", "", spaced)
+        # A typographic quote is reported, since the string's end is then not known.
+        parts[index] = visible if re.search("[“”‘’]", visible) else visible.translate(LOOK_ALIKES)
+    return "".join(parts)
+
+
 def _integer(text: str) -> int | Decimal:
     return int(text) if len(text) < 1000 else Decimal(text)
 
@@ -89,6 +109,10 @@ def _toml_problem(message: str, text: str) -> str:
     line = lines[int(place[1]) - 1]
     if re.search("[“”‘’]", line):
         hint = " Use straight quotes."
+    elif line.lstrip().startswith(("```", "~~~")):
+        hint = " Keep one Markdown block, with no keys outside it."
+    elif len(re.findall(r"(?m)^\w+ *=[^\"'\n]*;", text)) > 1 and re.search(r"(?m); *$", text):
+        hint = f" {SCRIPT}"
     elif "\\" in line:
         hint = " Put LaTeX and Windows paths in single quotes."
     elif "=" in line:

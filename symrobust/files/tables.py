@@ -2,18 +2,28 @@
 
 import csv
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
 from symrobust.errors import ModelError, printable
-from symrobust.model import limits, matrix
+from symrobust.model import limits
 from symrobust.model.cells import as_scalar, from_cells
 from symrobust.model.literals import DECIMAL, float_or_decimal
 from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.notation import labels
+from symrobust.model.notation.dialects import joined_complex
+from symrobust.model.notation.displays import RULE, begins_display, warn_of_indents
+from symrobust.model.notation.grouping import is_marked_number, plain_cells, ungrouped
+from symrobust.model.notation.names import is_word
+from symrobust.model.notation.pasted import SPREADSHEET_ERROR
 from symrobust.model.notation.scanner import LOOK_ALIKES
+from symrobust.model.notation.source import Misread
 from symrobust.model.scalar import Scalar
 
 Number = float | Decimal
+# Names a cell by its line and column.
+Place = Callable[[int, int], str]
 _COMMENT = ("#", "%", "//", "!")
 # Fortran drops the letter before an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(?<=\.)([0-9]+)([+-][0-9]{3})$")
@@ -25,59 +35,130 @@ class _Line(NamedTuple):
     text: str
 
 
-def read_table(text: str) -> ParametricMatrix:
-    """The numbers of a table, below any title lines."""
-    every = (
-        _Line(i, t.strip(" ")) for i, t in enumerate(text.translate(LOOK_ALIKES).split("\n"), 1)
-    )
-    lines = [ln for ln in every if ln.text.strip(' \t\xa0,;|"') and not _is_comment(ln.text)]
+def read_table(text: str) -> ParametricMatrix | str:
+    """The numbers of a table, below any title lines.
+
+    A program's display, and a table of complex numbers, are given as text in the notation.
+    """
+    typed = text.translate(LOOK_ALIKES).split("\n")
+    every = (_Line(i, t.strip(" ")) for i, t in enumerate(typed, 1))
+    lines = [ln for ln in every if re.search(r'[^\s,;|"]', ln.text) and not _is_comment(ln.text)]
+    lines = [line for line in lines if not RULE.fullmatch(line.text)]
     hint = re.fullmatch(r'"?sep=(.)"?', lines[0].text) if lines else None
-    titles = []
-    while lines and _is_title(lines[0].text):
-        _refuse_data_as_title(lines[0])
-        titles.append(lines.pop(0).text)
+    first = 0
+    while first < len(lines):
+        start = [typed[line.number - 1] for line in lines[first : first + 2]]
+        if begins_display(start, lines[-1].text):
+            return "\n".join(typed[lines[first].number - 1 :])
+        if not _is_title(lines[first].text):
+            break
+        _refuse_data_as_title(lines[first])
+        first += 1
+    title, lines = lines[first - 1].text if first else None, lines[first:]
     if not lines:
         raise ModelError("The file holds no table of numbers.")
     limits.require_shape(len(lines))
     separator = hint[1] if hint else _separator([line.text for line in lines])
-    rows = [_fields(line.text, separator) for line in lines]
+    if separator in (None, ",") and not hint and not any('"' in line.text for line in lines):
+        lines = _ungrouped(lines)
+    rows = {line.number: _fields(line.text, separator) for line in lines}
+    header = None if title is None else _fields(title, separator)
+    return _matrix(rows, header, _in_lines)
+
+
+def read_cells(rows: dict[int, list[str]], place: Place) -> ParametricMatrix | str:
+    """The numbers of a sheet's rows, which are given by their numbers, below any titles."""
+    rows = {i: [cell.translate(LOOK_ALIKES) for cell in row] for i, row in rows.items()}
+    header = None
+    for number, row in list(rows.items()):
+        line = _Line(number, "\t".join(row))
+        if not _is_comment(line.text):
+            if not _is_title(line.text):
+                break
+            _refuse_data_as_title(line)
+            header = row
+        del rows[number]
+    if not rows:
+        raise ModelError("It holds no table of numbers.")
+    return _matrix(rows, header, place)
+
+
+def _matrix(
+    numbered: dict[int, list[str]], header: list[str] | None, place: Place
+) -> ParametricMatrix | str:
+    lines, rows = list(numbered), list(numbered.values())
     limits.require_shape(*map(len, rows))
-    while all(len(row) > 1 and not row[0] for row in rows):
-        rows = [row[1:] for row in rows]
-    if titles and _has_row_labels(_fields(titles[-1], separator), rows):
-        rows = [row[1:] for row in rows]
-    _refuse_counting_header(rows, lines[0].number)
-    commas = any("," in field for row in rows for field in row)
-    if commas:
-        _refuse_thousands(rows, lines)
+    left = 0
+    while all(len(row) > left + 1 and not row[left] for row in rows):
+        left += 1
+    if len(rows) > 1 and rows[0][left : left + 1] == [""] and _counts([row[left:] for row in rows]):
+        header, lines, rows = rows[0], lines[1:], rows[1:]
+    left += _has_row_labels(header, rows, left)
+    rows = plain_cells([row[left:] for row in rows], lambda i: f"line {lines[i]}")
+    width = max(map(len, rows))
+    is_complex = False
     numbers: list[list[Number]] = []
     for line, row in zip(lines, rows, strict=True):
-        if len(row) != len(rows[0]):
-            problem = matrix.ragged_text(len(numbers) + 1, len(row), len(rows[0]))
-            raise ModelError(f"line {line.number}: {problem}")
-        numbers.append([_number(f, line.number, j) for j, f in enumerate(row, 1)])
-    return from_cells(numbers)
+        if len(row) < width:
+            widest = lines[[len(row) for row in rows].index(width)]
+            raise ModelError(
+                f"{place(line, left + len(row) + 1)}: It is empty. The rows differ in length: "
+                f"line {line} has {len(row)}, and line {widest} has {width}."
+            )
+        if is_complex := is_complex or any(map(_is_complex, row if _has_unit(row) else ())):
+            continue
+        numbers.append([_number(f, line, j, place) for j, f in enumerate(row, left + 1)])
+    if not is_complex:
+        return from_cells(numbers)
+    for line, row in zip(lines, rows, strict=True):
+        for j, field in enumerate(row, left + 1):
+            if not _is_complex(field):
+                _number(field, line, j, place)
+    return "[" + ";\n".join(", ".join(f"({field})" for field in row) for row in rows) + "]"
+
+
+def _has_unit(row: list[str]) -> bool:
+    joined = "".join(row)
+    return "i" in joined or "j" in joined
+
+
+def _is_complex(field: str) -> bool:
+    bare = field.replace(" ", "").removeprefix("(").removesuffix(")")
+    return _has_unit([bare]) and labels.NUMBER.fullmatch(bare) is not None
+
+
+def _ungrouped(lines: list[_Line]) -> list[_Line]:
+    """Without the thousands separators that look like the separator of the entries."""
+    text = "\n".join(line.text for line in lines)
+    try:
+        # The brackets say that each line is a row.
+        plain = ungrouped(f"[{text}]", entry=False)[1:-1]
+    except Misread as error:
+        line = lines[text.count("\n", 0, error.position)]
+        raise ModelError(f"line {line.number}: {error}") from None
+    return [_Line(ln.number, t) for ln, t in zip(lines, plain.split("\n"), strict=True)]
 
 
 def _is_comment(text: str) -> bool:
-    return text.lstrip().startswith(_COMMENT) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text)
+    return text.lstrip().startswith(_COMMENT) and not SPREADSHEET_ERROR.match(text.lstrip())
 
 
 def _is_title(text: str) -> bool:
     """A line that begins with a word. One with a single bad entry is data, and an error."""
     words = [word for word in re.split(r"[\s,;|\"']+", text) if word]
-    numeric = [bool(_NUMERIC_WORD.fullmatch(word)) for word in words]
+    numeric = [bool(_NUMERIC_WORD.fullmatch(word)) or _is_complex(word) for word in words]
     if not words or numeric[0]:
         return False
-    return len(words) == 1 or not all(numeric[1:]) or not re.search(r"[,;\t]|\.[0-9]", text)
+    return len(words) == 1 or not all(numeric[1:]) or not re.search(r"[,;|\t]|\.[0-9]", text)
 
 
 def _refuse_data_as_title(line: _Line) -> None:
-    """A row with a formula in it, a first row after ``C =``, or MATLAB's common scale factor."""
+    """A row with a formula in it, a first row after ``C =``, or a factor for the whole table."""
     words = [word for word in re.split(r"[\s,;|\"']+", line.text) if word]
-    numbers = [word for word in words if re.fullmatch(r"[-+.]*[0-9][-+./eEdD0-9]*", word)]
+    numbers = [word for word in words if re.fullmatch(r"[-+.(\[$€£<>≈~]*[0-9]\S*", word)]
     formulas = [word for word in words if re.fullmatch(r"[-+]?(\w{1,2}|\w*[(*/^].*)|=", word)]
-    if numbers and all(word in numbers or word in formulas for word in words):
+    scaled = re.search(r"(?:[×*]|\bx) ?(?:10[\^⁻²³⁴-⁹]|1(?:\.0*)?[eE][-+]?[0-9])", line.text)
+    if scaled or (numbers and all(word in numbers or word in formulas for word in words)):
         raise ModelError(
             f"line {line.number}: '{printable(line.text, 60)}' is neither a title nor a row of "
             "numbers. A table holds only numbers; put formulas and factors in the model file, "
@@ -91,8 +172,16 @@ def _separator(lines: list[str]) -> str | None:
     for candidate in ";|":
         if any(candidate in line.strip(candidate + " \t") for line in bare):
             return candidate
+    grid = len({line.count("\t") for line in bare}) == 1
+    if grid and all("\t" in line.strip() and ";" not in line for line in bare):
+        spaced = (cell.strip() for line in bare for cell in line.split("\t") if " " in cell.strip())
+        if all(map(is_marked_number, spaced)) and not re.search(r",\s", "\n".join(bare)):
+            return "\t"
     if not any("," in line for line in bare):
-        return "\t" if all(re.fullmatch(r"[^ ]*\t[^ ]*", line) for line in bare) else None
+        if all(re.fullmatch(r"[^ ]*\t[^ ]*", line) for line in bare):
+            return "\t"
+        warn_of_indents(bare)
+        return None
     if any(re.search(r"[0-9][ \t]+[-+]?[0-9]", line) for line in bare):
         return "\t" if all("\t" in line for line in bare) else None
     if all(re.fullmatch(r"[-+]?[0-9]+(,[0-9]+([eEdD][-+]?[0-9]+)?)?;?", line) for line in bare):
@@ -111,7 +200,7 @@ def _fields(line: str, separator: str | None) -> list[str]:
     if separator is None:
         # Fixed-width Fortran output leaves no space before a minus sign.
         spaced = re.sub(r"([eEdD][+-][0-9]{2})-(?=[0-9]*\.)", r"\1 -", line.rstrip(";"))
-        return [field.strip('"') for field in spaced.split()]
+        return [field.strip('"') for field in joined_complex(spaced).split()]
     try:
         (fields,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
     except csv.Error as error:
@@ -122,36 +211,31 @@ def _fields(line: str, separator: str | None) -> list[str]:
     return fields
 
 
-def _has_row_labels(title: list[str], rows: list[list[str]]) -> bool:
-    unnamed = len(title) == len(rows[0]) and not title[0]
-    return unnamed or all(len(row) > 1 and not _NUMERIC_WORD.fullmatch(row[0]) for row in rows)
+def _has_row_labels(header: list[str] | None, rows: list[list[str]], left: int) -> bool:
+    if not all(len(row) > left + 1 for row in rows):
+        return False
+    column = [row[left] for row in rows]
+    if header is None:
+        return labels.are_numbered(column) or (len(rows) > 1 and all(map(is_word, column)))
+    unnamed = len(header) == len(rows[0]) and not header[left]
+    return unnamed or not any(_NUMERIC_WORD.fullmatch(cell) or not cell for cell in column)
 
 
-def _refuse_counting_header(rows: list[list[str]], line: int) -> None:
-    counting = [str(j) for j in range(len(rows[0]) - 1)]
-    if len(rows) > 1 and rows[0] == ["", *counting]:
-        raise ModelError(
-            f"line {line}: This looks like the column numbers that pandas writes. Save the table "
-            "with header=False and index=False."
-        )
+def _counts(rows: list[list[str]]) -> bool:
+    """Whether the first row and column are the labels that pandas writes by default."""
+    column = [row[0] if row else "" for row in rows[1:]]
+    words = not any(_NUMERIC_WORD.fullmatch(cell) or not cell for cell in column)
+    return labels.counts(rows[0][1:], "0") and (words or labels.counts(column, "0"))
 
 
-def _refuse_thousands(rows: list[list[str]], lines: list[_Line]) -> None:
-    """A comma is a decimal comma, unless it could group thousands throughout."""
-    marked = [(ln, f) for ln, row in zip(lines, rows, strict=True) for f in row if "," in f]
-    points = any("." in field for row in rows for field in row)
-    if points or all(re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", f) for _, f in marked):
-        line, field = marked[0]
-        raise ModelError(
-            f"line {line.number}: '{printable(field, 40)}' is ambiguous: its comma may be a "
-            "decimal comma or may group thousands. Use decimal points throughout, and no grouping."
-        )
+def _in_lines(line: int, column: int) -> str:
+    return f"line {line}, column {column}"
 
 
-def _number(field: str, line: int, column: int) -> Number:
+def _number(field: str, line: int, column: int, place: Place = _in_lines) -> Number:
     text = field
     if not DECIMAL.fullmatch(text):
-        text = _BARE_EXPONENT.sub(r"\1e\2", field.replace(",", "."))
+        text = _BARE_EXPONENT.sub(r"\1e\2", field)
     try:
         if not DECIMAL.fullmatch(text):
             what = f"'{printable(field, 40)}' is not a finite number" if field else "It is empty"
@@ -160,7 +244,7 @@ def _number(field: str, line: int, column: int) -> Number:
         if isinstance(number, Decimal) and abs(number.adjusted()) > 300:
             as_scalar(number)
     except ModelError as error:
-        raise ModelError(f"line {line}, column {column}: {error}") from None
+        raise ModelError(f"{place(line, column)}: {error}") from None
     return number
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from symrobust.errors import ModelError
 from symrobust.model import limits
+from symrobust.model.notation.fences import unfenced
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +41,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """The text, with every line end as ``\\n``."""
+    """The text, with every line end as ``\\n``, and without a Markdown fence around it."""
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:200]:
         even, odd = content[:200:2].count(0), content[1:200:2].count(0)
@@ -51,7 +52,7 @@ def decode(content: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+            return unfenced(re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a")))
     raise ModelError("This is not a text file in UTF-8, UTF-16 or Windows-1252.")
 
 

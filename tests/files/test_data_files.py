@@ -122,7 +122,7 @@ def test_tables_keep_every_digit(read):
         (saved(scipy.io.savemat, {"A": A, "Ts": 0.1}), "sampled.mat", "sample time 'Ts'"),
         ("sqrt(2) 1\n0 1", "formula.txt", "neither a title nor a row"),
         ("-q,1/2\n0,1", "symbol.csv", "neither a title nor a row"),
-        ("A = 1.0e+03 *\n\n-1.0 2.0\n0 -4.0", "scaled.txt", "neither a title nor a row"),
+        ("A in units of *1e3\n\n-1.0 2.0\n0 -4.0", "scaled.txt", "neither a title nor a row"),
         ("1,2\n3,x\n", "word.csv", "line 2, column 2"),
         ("1;;2\n3;4;5\n6;7;8", "hole.csv", "line 1, column 2: It is empty"),
         ("1,234;1\n2;3\n", "thousands.csv", "ambiguous"),
