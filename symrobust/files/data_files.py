@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from symrobust.errors import ModelError, SymrobustError, printable, suggestion
+from symrobust.errors import ModelError, ModelWarning, SymrobustError, printable, suggestion
 from symrobust.files.mat_files import HDF5_SIGNATURE, MatlabObject, Variables, read_mat
 from symrobust.files.tables import read_matrix_market, read_table
 from symrobust.files.text import decode, read_bytes
+from symrobust.files.workbooks import is_workbook, read_workbook
 from symrobust.model import limits, matrix
 from symrobust.model.conversion import to_matrix
 from symrobust.model.matrix import ParametricMatrix
@@ -47,7 +48,9 @@ class DataFile:
                 return matches[0]
         return None
 
-    def read(self, variable: str | None, wanted_as: str) -> tuple[ParametricMatrix, bool]:
+    def read(
+        self, variable: str | None, wanted_as: str, scope: Scope | None = None
+    ) -> tuple[ParametricMatrix, bool]:
         """A matrix, and whether it was stored flat. ``variable`` defaults to the name it gets."""
         if len(self._variables) == 1 and (variable is None or _ONLY in self._variables):
             name: str | None = next(iter(self._variables))
@@ -56,7 +59,7 @@ class DataFile:
         if name is None:
             self._explain_missing(variable or wanted_as)
         self.used.add(str(name))
-        return self._matrix(str(name))
+        return self._matrix(str(name), scope)
 
     def raw(self, variable: str) -> Any:
         """A variable as it is stored, which may be complex; the only one, if there is one."""
@@ -91,7 +94,7 @@ class DataFile:
                     return name, value
         return None
 
-    def _matrix(self, name: str) -> tuple[ParametricMatrix, bool]:
+    def _matrix(self, name: str, scope: Scope | None = None) -> tuple[ParametricMatrix, bool]:
         with _damage():
             value = self._variables[name]()
             if hasattr(value, "check_format"):
@@ -99,7 +102,7 @@ class DataFile:
             if getattr(value, "dtype", None) == np.bool_:
                 value = value.astype(np.int8)
             flat = getattr(value, "ndim", 2) == 1
-            return to_matrix(value, Scope(()), printable(name) or "the array"), flat
+            return to_matrix(value, scope or Scope(()), printable(name) or "the array"), flat
 
     def _explain_missing(self, name: str) -> None:
         for load in self._variables.values():
@@ -114,7 +117,7 @@ def _damage() -> Iterator[None]:
     """The libraries that read these formats raise errors of every kind on a damaged file."""
     try:
         yield
-    except SymrobustError:
+    except (SymrobustError, ModelWarning):
         raise
     except Exception as error:
         cause = printable(str(error) or type(error).__name__)
@@ -124,6 +127,8 @@ def _damage() -> Iterator[None]:
 def _variables(content: bytes, suffix: str) -> Variables:
     if content.startswith(_NPY_SIGNATURE):
         return {_ONLY: partial(_npy, io.BytesIO(content))}
+    if is_workbook(content):
+        return read_workbook(content)
     if content.startswith(b"PK\x03\x04"):
         return _npz(content)
     binary_mat = suffix == ".mat" and b"\0" in content[:20]
@@ -156,7 +161,7 @@ def _npz(content: bytes) -> Variables:
     archive = zipfile.ZipFile(io.BytesIO(content))
     members = [name for name in archive.namelist() if name.endswith(".npy")]
     if not members:
-        raise ModelError("This archive holds no NumPy arrays. Save a spreadsheet as CSV.")
+        raise ModelError("This archive holds no NumPy arrays.")
     variables: Variables = {name[:-4]: partial(_npy, archive.open(name)) for name in members}
     if {"format", "shape", "data"} <= variables.keys():
         unpacked = sum(member.file_size for member in archive.infolist())
