@@ -2,17 +2,19 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from symrobust.errors import ModelError, located, printable
+from symrobust.errors import ModelError, located, printable, warn, warnings_at
+from symrobust.files.counting_labels import ADVICE, LINES, counting_axes, without_first
 from symrobust.files.data_files import DataFile
 from symrobust.files.documents import as_table, checked_keys, parse_document
 from symrobust.files.settings import read_settings
 from symrobust.files.text import as_path, decode, read_bytes
 from symrobust.model import matrix, state_space
+from symrobust.model.controller import read_gain
 from symrobust.model.conversion import to_matrix, to_rational
 from symrobust.model.notation import operations
 from symrobust.model.notation.names import Scope, checked_name, find_name
@@ -29,12 +31,16 @@ _KEYS = (
     *("format", "name", *_MATRICES, "dt", "gamma", "region", "blocks"),
     *("parameters", "constants", "matrices", "transfer_function", "feedback"),
 )
+# The files that are a whole model, with a variable or a sheet for each matrix.
+DATA_SUFFIXES = (".mat", ".npz", ".xlsx", ".xlsm")
 _SAMPLE_TIMES = ("ts", "dt")
 _CONTROLLER_KEYS = ("gain", *_MATRICES, "num", "den")
+# The first row or column of a data file: the key that names the file, that name, and the axis.
+_Line = tuple[str, str, int]
 
 
 def load(path: str | os.PathLike[str]) -> UncertainSystem:
-    """Read a model file in TOML or JSON, or a MAT or ``.npz`` file that holds A, B, C and D.
+    """Read a model file in TOML or JSON, or a MAT, ``.npz`` or Excel file with A, B, C and D.
 
     Raises
     ------
@@ -43,7 +49,7 @@ def load(path: str | os.PathLike[str]) -> UncertainSystem:
     """
     file = as_path(path)
     with located(printable(str(file), 500)):
-        if file.suffix.lower() in (".mat", ".npz"):
+        if file.suffix.lower() in DATA_SUFFIXES:
             data = DataFile(file)
             present = ["A", *(key for key in _MATRICES[1:] if data.find(key))]
             document: Any = {key: {"file": file.name, "variable": key} for key in present}
@@ -64,12 +70,47 @@ def from_document(document: Any, folder: Path) -> UncertainSystem:
             f"format: This release reads format {FORMAT}, not {printable(str(version), 20)}. "
             "A newer file needs a newer symrobust."
         )
-    return _Reader(checked_keys(document, _KEYS), folder).system()
+    reader = _Reader(checked_keys(document, _KEYS), folder)
+    try:
+        system = reader.system()
+    except ModelError as error:
+        raise ModelError(" ".join([str(error), *_counting_labels(reader, failed=True)])) from None
+    for doubt in _counting_labels(reader, failed=False):
+        warn(doubt)
+    return system
+
+
+def _counting_labels(reader: "_Reader", *, failed: bool) -> list[str]:
+    """A sentence for each row or column of counting numbers that the model fits without."""
+
+    def fits(dropped: Collection[_Line]) -> bool:
+        try:
+            with warnings_at(None):
+                _Reader(reader.table, reader.folder, dropped).system()
+        except ModelError:
+            return False
+        return True
+
+    lines = list(reader.counting)
+    oblong = [line for line in lines if not reader.counting[line]]
+    trials = dict.fromkeys(map(tuple, [*([line] for line in lines), oblong, lines]))
+    found = dict.fromkeys(line for trial in trials if trial and fits(trial) for line in trial)
+    # A failure may hide files that were not reached, so the labels are named even if none fits.
+    return [
+        f"{place}: The first {LINES[axis]} of {printable(name)} is read as numbers, but it only "
+        f"counts, as a header does{', and the model fits without it' if found else ''}. If it is "
+        f"one, remove it; in pandas, save with {ADVICE[axis]}. If not, give it decimal points."
+        for place, name, axis in found or (oblong if failed else ())
+    ]
 
 
 class _Reader:
-    def __init__(self, table: dict[str, Any], folder: Path) -> None:
-        self.table, self.folder = table, folder
+    def __init__(
+        self, table: dict[str, Any], folder: Path, dropped: Collection[_Line] = ()
+    ) -> None:
+        self.table, self.folder, self.dropped = table, folder, dropped
+        # The first rows and columns that may be labels, and whether their matrix is square.
+        self.counting: dict[_Line, bool] = {}
         self.files: dict[Path, DataFile] = {}
         self.declarations = self._named("parameters")
         self.scope = Scope(self.declarations if "parameters" in table else None)
@@ -161,7 +202,11 @@ class _Reader:
                 return number([known.get(k, Scalar.of(0)) for k in range(min(count, 3))], key)
             return to_rational(source, f"{place}.{key}", self.scope)
 
-        return Parameter(name, **{key: number(source, key) for key, source in fields.items()})
+        values = {key: number(source, key) for key, source in fields.items()}
+        ends = values.get("range")
+        if "nominal" not in values and isinstance(ends, list) and len(ends) == 2:
+            values["nominal"] = 0 if ends[0] <= 0 <= ends[1] else (ends[0] + ends[1]) / 2
+        return Parameter(name, **values)
 
     def _fetched(self, source: Any, name: str, place: str) -> Any:
         """The matrix that a ``{ file = ... }`` table points at; anything else as it is."""
@@ -177,7 +222,11 @@ class _Reader:
             with located(printable(str(path), 500)):
                 if path not in self.files:
                     self.files[path] = DataFile(path)
-                found, flat = self.files[path].read(fields.get("variable"), name)
+                found, flat = self.files[path].read(fields.get("variable"), name, self.scope)
+        for axis in counting_axes(found, path):
+            line = place, fields["file"], axis
+            self.counting[line] = found.shape[0] == found.shape[1]
+            found = without_first(found, axis) if line in self.dropped else found
         return matrix.transpose(found) if flat and re.match("[Bb]", name) else found
 
     def _matrices(self, table: dict[str, Any]) -> StateSpace:
@@ -200,7 +249,7 @@ class _Reader:
             table = checked_keys(inner, _CONTROLLER_KEYS) if is_system else {"gain": inner}
         if table.keys() == {"gain"}:
             gain = self._fetched(table["gain"], "gain", "gain")
-            controller = state_space.static_gain(gain, self.scope, plant, "gain")
+            controller = read_gain(gain, self.scope, plant, discrete=bool(dt))
         elif table and table.keys() <= {"num", "den"}:
             controller = self._ratio(table, dt)
         elif table and table.keys() <= set(_MATRICES):

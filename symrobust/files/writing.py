@@ -44,7 +44,7 @@ def save(system: UncertainSystem, path: str | os.PathLike[str]) -> None:
         raise ModelError(f"save takes a system and then a path, not a {type(system).__name__}.")
     file = as_path(path)
     with located(printable(str(file), 500)):
-        if file.suffix.lower() in (".mat", ".npz", ".npy", ".csv"):
+        if file.suffix.lower() in (".mat", ".npz", ".npy", ".csv", ".xlsx", ".xlsm"):
             raise ModelError("A model is saved as .toml or .json.")
         document = model_document(system)
         write_whole(file, _json(document) if file.suffix.lower() == ".json" else _toml(document))

@@ -8,7 +8,7 @@ from typing import Any
 from symrobust.errors import ModelError, located, printable, suggestion
 from symrobust.examples.catalogue import example_text
 from symrobust.files.documents import as_table, checked_keys, parse_document
-from symrobust.files.reading import from_document, load
+from symrobust.files.reading import DATA_SUFFIXES, from_document, load
 from symrobust.files.text import as_path, decode, read_bytes
 from symrobust.files.writing import model_document
 from symrobust.model.system import UncertainSystem
@@ -80,7 +80,7 @@ class ClaimsFile:
         if "file" not in given:
             return ModelSource(given, self.folder)
         file = self.folder / as_path(given["file"])
-        if file.suffix.lower() in (".mat", ".npz"):
+        if file.suffix.lower() in DATA_SUFFIXES:
             return ModelSource(load(file), file.parent)
         return ModelSource(_document(file), file.parent)
 
