@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from symrobust.cli import arguments as given
-from symrobust.cli.terminal import finish, progress_display, reported_errors
+from symrobust.cli.terminal import finish, progress_display, reported_errors, reported_warnings
 from symrobust.errors import ModelError, SymrobustError, printable
 
 if TYPE_CHECKING:
@@ -62,7 +62,10 @@ def analyze(
 def _analyzed(model: str | None, example: Any, **keywords: Any) -> "Overview":
     from symrobust.analysis.overview import overview
 
-    return overview(given.chosen_model(model, example), **keywords)
+    # This may run in a process of its own.
+    with reported_warnings():
+        system = given.chosen_model(model, example)
+    return overview(system, **keywords)
 
 
 def _analyze_all(models: list[str], keywords: dict[str, Any], jobs: int | None, form: str) -> None:

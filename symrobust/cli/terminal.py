@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from enum import IntEnum
@@ -9,7 +10,7 @@ from typing import Any
 
 import typer
 
-from symrobust.errors import LimitError, SymrobustError
+from symrobust.errors import LimitError, ModelWarning, SymrobustError
 from symrobust.results.budget import Progress
 from symrobust.results.result import Result
 
@@ -29,7 +30,8 @@ class Status(IntEnum):
 def reported_errors() -> Iterator[None]:
     """End the command with a message and a status, and no traceback."""
     try:
-        yield
+        with reported_warnings():
+            yield
     except SymrobustError as error:
         finish([], [error])
     except MemoryError:
@@ -37,6 +39,24 @@ def reported_errors() -> Iterator[None]:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         raise typer.Exit(Status.INTERRUPTED) from None
+
+
+@contextmanager
+def reported_warnings() -> Iterator[None]:
+    """Print each warning about the input once, on standard error and without a line of code."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if not issubclass(category, ModelWarning):
+            usual(message, category, *rest, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        usual, warnings.showwarning = warnings.showwarning, show
+        warnings.simplefilter("always", ModelWarning)
+        yield
 
 
 def finish(results: Iterable[Result], errors: list[SymrobustError]) -> None:
