@@ -34,7 +34,9 @@ class CentredNorm:
         self.below, self.above = (tops[0], bottoms[1]), (tops[1], bottoms[0])
 
     def has_pole_on_a_face(self) -> bool:
-        faces = ({axis: end} for axis, ends in enumerate(self._box) for end in ends)
+        faces: list[dict[str | int, fmpq]] = [
+            {axis: end} for axis, ends in enumerate(self._box) for end in ends
+        ]
         top, bottom = self._true
         return any(self._is_zero(bottom.subs(x)) and not self._is_zero(top.subs(x)) for x in faces)
 

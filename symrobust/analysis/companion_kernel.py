@@ -102,6 +102,8 @@ class CompanionKernel:
                 best, witness = value, point
             else:
                 slack *= 100
+            if is_infinite(best.upper):
+                break
             top = to_fmpq(best.upper) or fmpq(1, 10**100)
             gamma = simplest_between(top * to_fmpq(1 + slack / 2), top * to_fmpq(1 + slack))
             roots = self._roots(self._pencils.performance(gamma), origin)

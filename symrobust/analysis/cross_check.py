@@ -9,7 +9,7 @@ from flint import fmpq
 from symrobust.analysis.companion_kernel import CompanionKernel, largest_order
 from symrobust.analysis.kernels import Answer
 from symrobust.errors import LimitError
-from symrobust.results.budget import Budget
+from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.decimals import decimal_exponent, decimal_text
 from symrobust.results.enclosure import working_bits
 from symrobust.results.finding import Finding
@@ -59,9 +59,13 @@ def _check(
         if order > _MOST_ORDER:
             return CrossCheck(Agreement.NOT_RUN, f"the companion matrix has order {order} or more")
         bits = working_bits(digits) if order <= _MPMATH_ORDER else None
-        others = recompute(CompanionKernel(problem, bits, 1e-9, budget))
     except LimitError as error:
         return CrossCheck(Agreement.NOT_RUN, str(error))
+    try:
+        others = recompute(CompanionKernel(problem, bits, 1e-9, budget))
+    except LimitError as error:
+        status = Agreement.NOT_RUN if isinstance(error, OutOfTime) else Agreement.INCONCLUSIVE
+        return CrossCheck(status, str(error))
     source = f"the companion method in {'mpmath' if bits else 'NumPy'}"
     if answer.problem.constants is None:
         return compare(findings, others, digits, source)

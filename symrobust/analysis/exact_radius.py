@@ -177,10 +177,10 @@ class ExactRadius:
         direction = tuple(x[1] for x in curve) if is_ray else failure.point
         try:
             root = factor.true_root(direction, budget)
-            beyond = root and decimal_near(root, self._bits + 16, budget, upward=True)
+            if root is None:
+                return None
+            beyond = decimal_near(root, self._bits + 16, budget, upward=True)
         except (OutOfTime, Undecided):
-            return None
-        if root is None or beyond is None:
             return None
         zero = CurvePoint([fmpq_poly([0, x]) for x in direction], root)
         size = self._gauge.size(direction, self._bits + 16) * beyond

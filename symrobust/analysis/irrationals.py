@@ -5,9 +5,12 @@ from contextlib import suppress
 
 from flint import fmpq, fmpq_mpoly
 
+from symrobust.errors import ModelError
 from symrobust.exact import balls
 from symrobust.exact.constants import Constants, Undecided
 from symrobust.model import matrix
+from symrobust.model.complex_matrix import ComplexMatrix
+from symrobust.model.constant import Rationals
 from symrobust.model.irrational import Irrational, approximate
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial import ONE, Monomial, Polynomial
@@ -83,6 +86,28 @@ def rounded_model(model: PolynomialModel, constants: Constants, bits: int) -> Po
     A, B, C, D = map(rounded, model.matrices)
     names = tuple(filter(None, model.names[: -len(constants.generators)]))
     return PolynomialModel(A, B, C, D, names, model.discrete)
+
+
+def finely_rounded(M: ComplexMatrix, bits: int) -> ComplexMatrix:
+    """Each irrational entry to so many bits of its own. One that is 0 becomes exactly that."""
+    if not M.symbols:
+        return M
+    constants = Constants.of(irrationals(M.symbols))
+
+    def rounded(entry: Scalar) -> fmpq:
+        if entry.rational is not None:
+            return entry.rational
+        parts = (constants.accurate(part, bits + 2) for part in constants.quotient(entry))
+        top, bottom = map(balls.to_rational, parts)
+        if not bottom:
+            raise ModelError("M: An entry divides by zero.")
+        return top / bottom
+
+    real, imaginary = (
+        Rationals(M.shape, {place: rounded(x) for place, x in matrix.entries(part).items()})
+        for part in M.symbols
+    )
+    return ComplexMatrix(real, imaginary, M.symbols, fmpq(2) ** -bits)
 
 
 def _entries(M: ParametricMatrix) -> dict[tuple[int, int], Scalar]:

@@ -176,7 +176,7 @@ def _regions(
     for parameter, (low, high) in zip(parameters, spectra.extremes, strict=True):
         left, right = _ratio(one, Finding(-low.upper, -low.lower)), _ratio(one, high)
         ends = End(**keywords(Finding(-left.upper, -left.lower))), End(**keywords(right))
-        own = labels | {"reason": ends[0].reason or ends[1].reason}
+        own: dict[str, Any] = labels | {"reason": ends[0].reason or ends[1].reason}
         hull.append(Interval(**own, parameter=parameter.name, left=ends[0], right=ends[1]))
         diamond.append(number(Finding(min(left.lower, right.lower), min(left.upper, right.upper))))
     square, twice = _ratio(one, spectra.squares), spectra.largest_of_q

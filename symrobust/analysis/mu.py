@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from symrobust.analysis.cost import PROVED_MU_ORDER
+from symrobust.analysis.irrationals import finely_rounded
 from symrobust.analysis.mu_parts import Part, Solver
 from symrobust.analysis.options import (
     DOUBLE_DIGITS,
@@ -21,6 +22,9 @@ from symrobust.results.perturbed import Perturbed
 from symrobust.results.rationals import is_infinite
 from symrobust.results.result import Agreement, CrossCheck, Guarantee
 from symrobust.results.topic import Topic
+
+_SPARE_BITS = 128
+_ROUNDED_NOTE = "irrational entries were rounded, and the bounds allow for that"
 
 
 def mu(
@@ -101,7 +105,7 @@ def nu(
 
 def _of_matrix(source: Any, structure: Structure, options: Options) -> Perturbed:
     refuse_companion(options)
-    M = read_complex(source)
+    M = finely_rounded(read_complex(source), options.bits + _SPARE_BITS)
     require_fit(structure, M.shape, "M")
     small = max(M.shape) <= PROVED_MU_ORDER or options.exceeds_doubles
     prove = options.method == "exact" or (options.method == "auto" and small)
@@ -111,10 +115,10 @@ def _of_matrix(source: Any, structure: Structure, options: Options) -> Perturbed
         lower=finding.lower,
         upper=finding.upper,
         digits=options.digits if prove else min(options.digits, DOUBLE_DIGITS),
-        guarantee=Guarantee.PROVED if prove and not M.is_rounded else Guarantee.NUMERICAL,
+        guarantee=Guarantee.PROVED if prove else Guarantee.NUMERICAL,
         method="exact" if prove else "numeric",
         reason=finding.reason,
-        notes=("irrational entries were rounded to doubles",) * M.is_rounded,
+        notes=(_ROUNDED_NOTE,) * bool(M.symbols),
         delta=found.delta,
         scalings=found.scalings,
         _closed_form=lazy_form(finding, options.budget.timeout),

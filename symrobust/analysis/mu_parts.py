@@ -59,7 +59,9 @@ class Solver:
     def solve(self, M: ComplexMatrix, structure: Structure) -> Part:
         """The largest of the parts' values, with its Delta set into the whole structure."""
         small, kept = structure, list(range(len(structure)))
-        if max(M.shape) <= _SHRUNK_ORDER and any(b.is_repeated and b.rows > 1 for b in structure):
+        # The ranks of a rounded matrix say nothing of the true ones.
+        is_small = max(M.shape) <= _SHRUNK_ORDER and not M.symbols
+        if is_small and any(b.is_repeated and b.rows > 1 for b in structure):
             with suppress(OutOfTime):
                 M, small, kept = exactly_shrunk(M, structure, self._budget.share(0.5))
         parts = []
@@ -91,7 +93,7 @@ class Solver:
             return _of_scalar(M, structure, self._options.bits)
         exponent = math.frexp(np.abs(M.doubles).max())[1]
         if structure.free.all() and abs(exponent) > _MODERATE_EXPONENT:
-            moderate = ComplexMatrix.of_exact([part * fmpq(2) ** -exponent for part in M.exact])
+            moderate = M.times(fmpq(2) ** -exponent)
             return _times_power_of_two(self._irreducible(moderate, structure), exponent)
         branch = should_branch(structure, self._options)
         search = MuSearch(
@@ -220,9 +222,8 @@ def _of_scalar(M: ComplexMatrix, structure: Structure, bits: int) -> Part:
         return Part(Finding.exactly(fmpq(0)))
     square, one = real**2 + imaginary**2, (fmpq(1), fmpq(1))
     upper = Gauge(one, one, one, 2).size((real, imaginary), bits)
-    found = Finding(
-        to_fraction(square / upper), to_fraction(upper), closed_form=partial(_root, square)
-    )
+    blur, form = 1 + 2 * M.rounding, partial(_modulus, M)
+    found = Finding(to_fraction(square / upper / blur), to_fraction(upper * blur), closed_form=form)
     unit = np.ones((1, 1), complex)
     evidence = Scalings(
         M.doubles,
@@ -236,7 +237,10 @@ def _of_scalar(M: ComplexMatrix, structure: Structure, bits: int) -> Part:
     return Part(found, 1 / M.doubles, (evidence,))
 
 
-def _root(square: fmpq, budget: Budget) -> Any:
+def _modulus(M: ComplexMatrix, budget: Budget) -> Any:
     import sympy
 
-    return sympy.sqrt(sympy.Rational(int(square.p), int(square.q)))
+    from symrobust.model.sympy_forms import rational
+
+    parts = [p.to_sympy()[0, 0] for p in M.symbols] or [rational(p[0, 0]) for p in M.exact]
+    return sympy.sqrt(parts[0] ** 2 + parts[1] ** 2)

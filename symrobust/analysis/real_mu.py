@@ -6,25 +6,29 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq
 
 from symrobust.analysis.bracket import close
 from symrobust.analysis.exact_radius import ExactRadius
+from symrobust.analysis.irrationals import irrationals
 from symrobust.analysis.options import Options
+from symrobust.errors import LimitError
+from symrobust.exact.constants import Constants
 from symrobust.exact.guardians import rational_polynomial
 from symrobust.exact.integer_matrix import characteristic_polynomial, integer_matrix
-from symrobust.exact.real_root import RealRoot
 from symrobust.exact.ring import Ring
 from symrobust.exact.rounded_factors import guards_about
+from symrobust.model import matrix
 from symrobust.model.blocks import Structure
 from symrobust.model.complex_matrix import ComplexMatrix
 from symrobust.model.constant import Rationals
 from symrobust.model.gauge import Gauge
-from symrobust.model.polynomial_form import PolynomialMatrix
+from symrobust.model.polynomial_form import over_common_denominator
+from symrobust.model.scalar import Scalar
 from symrobust.results.budget import Budget
-from symrobust.results.finding import Finding
+from symrobust.results.finding import ClosedForm, Finding
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import to_double, to_fraction
+from symrobust.results.rationals import is_infinite, to_double
 
 _MOST_BLOCKS, _MOST_TERMS = 10, 1100
 
@@ -42,46 +46,55 @@ def real_mu(
     """The value and its Delta; ``None`` if the radius could not be decided."""
     count = max(len(structure), 2)
     zero, one = (fmpq(0),) * count, (fmpq(1),) * count
-    gauge, guard = (
-        Gauge(zero, one, one),
-        (_determinant(M, structure, count, budget), Cause.UNDEFINED),
-    )
-    factors = guards_about([guard], gauge, None, options.bits, budget)
-    search = ExactRadius(factors, gauge, options.tolerance, options.bits, budget)
-    bracket = close(search, options.tolerance, budget, lambda _: "mu as the reciprocal of a radius")
-    failure = search.failure
-    if bracket.reason is not None and budget.remaining != 0:
+    gauge = Gauge(zero, one, one)
+    constants = Constants.of(irrationals(M.symbols)) if M.symbols else None
+    try:
+        guard = _determinant(M, structure, count, constants, budget), Cause.UNDEFINED
+        factors = guards_about([guard], gauge, constants, options.bits, budget)
+        search = ExactRadius(factors, gauge, options.tolerance, options.bits, budget)
+        bracket = close(search, options.tolerance, budget, lambda _: "mu as a radius's reciprocal")
+        radius, failure = search.bounds(bracket, budget.extended(0.5))
+    except LimitError:
         return None
-    upper = 1 / to_fraction(bracket.safe) if bracket.safe else math.inf
-    upper = Fraction(0) if bracket.is_exact else upper
+    if radius.reason is not None and budget.remaining != 0:
+        return None
+    lower, upper = (
+        Fraction(0) if is_infinite(x) else 1 / x if x else math.inf
+        for x in (radius.upper, radius.lower)
+    )
     if failure is None:
-        return Finding(Fraction(0), upper, bracket.reason), None
+        return Finding(lower, upper, radius.reason), None
     delta = np.diag(np.array([to_double(x) for x in failure.point], complex)[structure.w_labels])
-    if not bracket.is_exact:
-        return Finding(1 / to_fraction(failure.size), upper, bracket.reason), delta
-    radius = failure.zero.root.enclosure(options.bits, budget.extended(1))
-    form = partial(_reciprocal, failure.zero.root)
-    return Finding(1 / radius.upper, 1 / radius.lower, closed_form=form), delta
+    form = radius.closed_form and partial(_reciprocal, radius.closed_form)
+    return Finding(lower, upper, radius.reason, closed_form=form), delta
 
 
-def _determinant(M: ComplexMatrix, structure: Structure, count: int, budget: Budget) -> Any:
-    """A multiple of ``det(I - M Delta)``; for a complex M, of its squared modulus."""
-    real, imaginary = M.exact
-    whole, labels = real, structure.w_labels
+def _determinant(
+    M: ComplexMatrix, structure: Structure, count: int, constants: Constants | None, budget: Budget
+) -> Any:
+    """A multiple of ``det(I - M Delta)``; for a complex M, of its squared modulus.
+
+    The blocks are its first variables, and the irrational constants its last.
+    """
+    real, imaginary = M.symbols or (
+        matrix.from_constant(Rationals(M.shape, {(i, j): x for (i, j), x in np.ndenumerate(part)}))
+        for part in M.exact
+    )
+    whole, labels = real, structure.w_labels.tolist()
     if not M.is_real:
-        whole, labels = np.block([[real, -imaginary], [imaginary, real]]), np.tile(labels, 2)
-    context, ring = fmpq_mpoly_ctx.get(("x", count), "lex"), Ring(count)
-    terms: list[Any] = [(context.constant(1), Rationals.identity(len(whole)))]
-    for index in range(len(structure)):
-        own = {(i, j): -x for (i, j), x in np.ndenumerate(whole) if labels[j] == index}
-        terms.append((context.gens()[index], Rationals(whole.shape, own)))
-    source = PolynomialMatrix(whole.shape, terms, context.constant(1))
+        whole = matrix.blocks([[real, matrix.scale(Scalar.of(-1), imaginary)], [imaginary, real]])
+    names, order = [f"d{index}" for index in range(count)], whole.shape[0]
+    delta = {(i, i): -Scalar.variable(names[labels[i % len(labels)]]) for i in range(order)}
+    loop = matrix.multiply(whole, matrix.from_entries(whole.shape, delta))
+    names += constants.generators if constants else ()
+    source = over_common_denominator(matrix.add(matrix.identity(order), loop), names)
+    ring = Ring(len(names))
     return rational_polynomial(
         characteristic_polynomial(integer_matrix(source, ring, budget), ring, budget)[-1]
     )
 
 
-def _reciprocal(root: RealRoot, budget: Budget) -> Any:
+def _reciprocal(form: ClosedForm, budget: Budget) -> Any:
     from symrobust.exact.closed_forms import quotient
 
-    return quotient(1, root.closed_form(budget))
+    return quotient(1, form(budget))

@@ -39,7 +39,7 @@ def shrink(M: Any, blocks: Any, *, transposes: bool = True) -> tuple[np.ndarray,
     entries = np.asarray(M if not isinstance(M, str) else 0, object).ravel()
     if (
         matrix.is_real
-        and not matrix.is_rounded
+        and not matrix.symbols
         and not any(isinstance(x, float | np.floating) for x in entries)
     ):
         (small,), kept = _shrunk(

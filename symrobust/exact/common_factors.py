@@ -113,7 +113,7 @@ def _normalised(polynomial: fmpq_mpoly, constants: Constants) -> fmpq_mpoly:
 def _pseudo_division(
     top: fmpq_mpoly, bottom: fmpq_mpoly, constants: Constants, budget: Budget, steps: int = 0
 ) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-    """Of ``top`` times a power of the divisor's leading coefficient, which is at least ``steps``."""
+    """Of ``top`` times the divisor's leading coefficient to a power of at least ``steps``."""
     (degree, lead), x = _lead(bottom, constants), constants.context.gen(0)
     quotient = constants.context.constant(0)
     while top and top.degrees()[0] >= degree:

@@ -72,10 +72,10 @@ def _rivals(points: list[RealRoot], values: list[tuple[fmpq, fmpq]]) -> list[Rea
 
 def _value(function: Quotient, point: RealRoot, bits: int, budget: Budget) -> tuple[fmpq, fmpq]:
     top, bottom = function.numerator, function.denominator
-    if isinstance(top, fmpz_poly) and isinstance(bottom, fmpz_poly):
-        if point.is_rational or max(top.degree(), bottom.degree()) == 0:
-            value = value_at(top, [point.lower]) / value_at(bottom, [point.lower])
-            return value, value
+    is_plain = isinstance(top, fmpz_poly) and isinstance(bottom, fmpz_poly)
+    if is_plain and (point.is_rational or max(top.degree(), bottom.degree()) == 0):
+        value = value_at(top, [point.lower]) / value_at(bottom, [point.lower])
+        return value, value
     if point.is_root_of(top, budget):
         return fmpq(0), fmpq(0)
 

@@ -99,7 +99,7 @@ def proved_size(
 
 def singular_signs(M: ComplexMatrix, structure: Structure, size: fmpq) -> tuple[int, ...] | None:
     """Signs for square blocks, each that times its size times I, that are exactly singular."""
-    if any(block.rows != block.columns for block in structure):
+    if M.symbols or any(block.rows != block.columns for block in structure):
         return None
     real, imaginary = M.exact
     whole = np.block([[real, -imaginary], [imaginary, real]])
@@ -165,7 +165,8 @@ def _is_definite(S: acb_mat) -> bool:
 
 def _exact(M: ComplexMatrix) -> acb_mat:
     rows = zip(*(part.tolist() for part in M.exact), strict=True)
-    return acb_mat([[acb(x, y) for x, y in zip(*row, strict=True)] for row in rows])
+    blur = 1 + arb(0, arb(M.rounding).upper())
+    return acb_mat([[acb(x, y) * blur for x, y in zip(*row, strict=True)] for row in rows])
 
 
 def _balls(array: np.ndarray) -> acb_mat:

@@ -117,7 +117,7 @@ class RealGuardians:
 
 
 class _Determinant:
-    """Of ``count`` coefficients, the Hurwitz minor; with more, the determinant with those on top."""
+    """The Hurwitz minor of ``count`` coefficients. Any more are a first row for the matrix."""
 
     def __init__(self, count: int, budget: Budget) -> None:
         self._count, self._budget = count, budget

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
-from flint import arb, arb_poly, ctx, fmpq, fmpq_mpoly, fmpq_poly, fmpz, fmpz_poly
+from flint import arb, arb_poly, ctx, fmpq, fmpq_mpoly, fmpq_poly, fmpz_poly
 
 from symrobust.exact import balls
 from symrobust.exact.constants import Constants
@@ -122,7 +122,7 @@ class RealPolynomial:
         return self._with(operator.sub, other)
 
     def __rsub__(self, other: Any) -> "RealPolynomial":
-        return self * -1 + other
+        return (self * -1).__add__(other)
 
     def __mul__(self, other: Any) -> "RealPolynomial":
         return self._with(operator.mul, other)
@@ -211,7 +211,7 @@ class _Reversal:
         return polynomial.context().from_dict(terms)
 
 
-def _restored(constants: Constants, terms: dict[tuple[fmpz, ...], fmpq]) -> RealPolynomial:
+def _restored(constants: Constants, terms: dict[tuple[int, ...], fmpq]) -> RealPolynomial:
     return RealPolynomial.of(constants, constants.context.from_dict(terms))
 
 

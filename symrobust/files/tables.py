@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from symrobust.errors import ModelError, printable
-from symrobust.model import limits
+from symrobust.model import limits, matrix
 from symrobust.model.cells import as_scalar, from_cells
 from symrobust.model.literals import DECIMAL, float_or_decimal
 from symrobust.model.matrix import ParametricMatrix

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable
 from functools import partial
@@ -12,11 +11,12 @@ from symrobust.errors import ModelError, located, printable
 from symrobust.files.tables import read_cells
 from symrobust.model import limits
 from symrobust.model.matrix import ParametricMatrix
-from symrobust.results.precision import PROCESS_SETTINGS
+from symrobust.results.shared_settings import warning_filter
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _NUMBER = r"(?s)=.+|[-+−\s.,]*\d[-+\d\s.,'eEij]*"
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_without_warnings = warning_filter("ignore", module=r"openpyxl\.")
 
 
 def is_workbook(content: bytes) -> bool:
@@ -40,8 +40,7 @@ def read_workbook(content: bytes) -> dict[str, Callable[[], Any]]:
     import openpyxl
 
     # The library warns of the styles and extensions that it drops, which hold no numbers.
-    with PROCESS_SETTINGS, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")
+    with _without_warnings():
         values, formulas = (
             openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
             for computed in (True, False)

@@ -1,5 +1,6 @@
 """A constant complex matrix, with exact entries and cheap doubles."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,27 +12,42 @@ from symrobust.model import matrix
 from symrobust.model.constant import ConstantMatrix, Decimals, Rationals
 from symrobust.model.conversion import to_matrix
 from symrobust.model.imaginary import complex_scope, real_and_imaginary
-from symrobust.model.irrational import Irrational
+from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import IMAGINARY_UNIT
 from symrobust.model.scalar import Scalar
 from symrobust.model.sparse import dense
 
+_ZERO = fmpq(0)
+
 
 class ComplexMatrix:
-    """``is_rounded`` says that irrational entries were replaced by doubles."""
+    """With irrational entries, ``symbols`` are the true parts, which the others stand for.
+
+    The relative error of those others is then at most ``rounding``, entry by entry.
+    """
 
     def __init__(
-        self, real: ConstantMatrix, imaginary: ConstantMatrix, is_rounded: bool = False
+        self,
+        real: ConstantMatrix,
+        imaginary: ConstantMatrix,
+        symbols: Sequence[ParametricMatrix] = (),
+        rounding: fmpq = _ZERO,
     ) -> None:
-        self._parts, self.shape, self.is_rounded = (real, imaginary), real.shape, is_rounded
-        self.is_real = imaginary.is_zero
+        self._parts, self.shape = (real, imaginary), real.shape
+        self.symbols, self.rounding, self.is_real = symbols, rounding, imaginary.is_zero
 
     @staticmethod
-    def of_exact(parts: list[np.ndarray]) -> "ComplexMatrix":
+    def of_exact(
+        parts: list[np.ndarray], symbols: Sequence[ParametricMatrix] = (), rounding: fmpq = _ZERO
+    ) -> "ComplexMatrix":
         real, imaginary = (
             Rationals(p.shape, {(i, j): x for (i, j), x in np.ndenumerate(p)}) for p in parts
         )
-        return ComplexMatrix(real, imaginary)
+        return ComplexMatrix(real, imaginary, symbols, rounding)
+
+    def times(self, factor: fmpq) -> "ComplexMatrix":
+        symbols = [matrix.scale(Scalar.of(factor), part) for part in self.symbols]
+        return self.of_exact([part * factor for part in self.exact], symbols, self.rounding)
 
     @cached_property
     def doubles(self) -> np.ndarray:
@@ -47,10 +63,20 @@ class ComplexMatrix:
         return arrays
 
     def __getitem__(self, index: Any) -> "ComplexMatrix":
-        if all(isinstance(part, Decimals) for part in self._parts):
+        if not self.symbols and all(isinstance(part, Decimals) for part in self._parts):
             real, imaginary = (Decimals(part.doubles[index]) for part in self._parts)
             return ComplexMatrix(real, imaginary)
-        return ComplexMatrix.of_exact([part[index] for part in self.exact])
+        symbols = [_taken(part, index) for part in self.symbols]
+        return self.of_exact([part[index] for part in self.exact], symbols, self.rounding)
+
+
+def _taken(M: ParametricMatrix, index: Any) -> ParametricMatrix:
+    rows, columns = (part[index] for part in np.indices(M.shape))
+    known, zero = matrix.entries(M), Scalar.of(0)
+    taken = {
+        place: known.get((rows[place], columns[place]), zero) for place in np.ndindex(rows.shape)
+    }
+    return matrix.from_entries(rows.shape, taken)
 
 
 def read_complex(source: Any, place: str = "M") -> ComplexMatrix:
@@ -78,13 +104,11 @@ def read_complex(source: Any, place: str = "M") -> ComplexMatrix:
         turned = (matrix.scale(Scalar.variable(IMAGINARY_UNIT), part) for part in read[1:])
         with located(place):
             read = list(real_and_imaginary(matrix.add(read[0], *turned)))
-    rounded = any(isinstance(name, Irrational) for part in read for name in matrix.variables(part))
-    constants = [
-        Decimals(np.asarray(part)) if rounded else matrix.as_constant(part) for part in read
-    ]
-    return ComplexMatrix(
-        constants[0], constants[1] if read[1:] else Rationals(read[0].shape, {}), rounded
-    )
+    real, imaginary = read if read[1:] else (read[0], ParametricMatrix(read[0].shape))
+    if not (matrix.variables(real) or matrix.variables(imaginary)):
+        return ComplexMatrix(matrix.as_constant(real), matrix.as_constant(imaginary))
+    doubles = Decimals(np.asarray(real)), Decimals(np.asarray(imaginary))
+    return ComplexMatrix(*doubles, (real, imaginary), fmpq(2) ** -51)
 
 
 def _as_array(source: Any) -> np.ndarray:

@@ -62,7 +62,7 @@ class PolynomialModel(NamedTuple):
 
 
 def polynomial_model(space: StateSpace, names: Sequence[str], *, discrete: bool) -> PolynomialModel:
-    A, B, C, D = (_over_common_denominator(part, names) for part in space)
+    A, B, C, D = (over_common_denominator(part, names) for part in space)
     return PolynomialModel(A, B, C, D, tuple(names), discrete)
 
 
@@ -92,7 +92,7 @@ def univariate(polynomial: Any) -> fmpq_poly:
     return fmpq_poly(coefficients)
 
 
-def _over_common_denominator(source: ParametricMatrix, names: Sequence[str]) -> PolynomialMatrix:
+def over_common_denominator(source: ParametricMatrix, names: Sequence[str]) -> PolynomialMatrix:
     parts = [
         (to_flint(function.numerator, names), to_flint(function.denominator, names), part)
         for function, part in matrix.terms(source).items()

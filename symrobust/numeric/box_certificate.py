@@ -157,7 +157,7 @@ def _eigenvalues(matrices: Array, budget: Budget) -> Array:
     for part in np.array_split(stacked, min(len(stacked), 1 + matrices.size // 500_000)):
         budget.check()
         found.append(np.linalg.eigvalsh(part))
-    return np.concatenate(found).reshape(matrices.shape[:-1])
+    return np.asarray(np.concatenate(found), np.float64).reshape(matrices.shape[:-1])
 
 
 def is_definite(matrices: Array) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 from flint import fmpq
 
+from symrobust.errors import LimitError
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS, arithmetic
 from symrobust.numeric.structure import balancing
@@ -20,6 +21,7 @@ from symrobust.results.rationals import binary_exponent, to_double
 Sparse = Mapping[tuple[int, int], fmpq]
 States = list[tuple[int, int]]
 _DISTURBANCE = 64 * EPS
+_MOST_SPREAD = 0.05
 UNSURE = "in doubles, the companion method cannot tell a multiple root from a complex pair"
 
 
@@ -79,6 +81,9 @@ def _spread(values: list[float]) -> Finding:
         raise OverflowError
     value = Fraction(values[0])
     error = Fraction(8 * (max(values) - min(values)) + _DISTURBANCE * abs(values[0]))
+    if error > _MOST_SPREAD * abs(value):
+        # Runs that share no digits may all be far from the truth.
+        return Finding(Fraction(0), math.inf)
     return Finding(max(value - error, Fraction(0)), max(value + error, error))
 
 
@@ -103,6 +108,13 @@ def _runs(
         if disturbance:
             disturbed = generator.permutation(disturbed) * generator.uniform(0.5, 2, (size, 1))
         solved = np.linalg.solve(disturbed[:, :size], disturbed[:, size:])[unknowns]
+        if not disturbance:
+            first = solved
+        elif np.linalg.norm(solved - first) > _MOST_SPREAD * np.linalg.norm(first):
+            raise LimitError(
+                "The Kronecker matrix is too near a singular one for doubles. Ask for more than "
+                "15 digits, or use the method 'exact'."
+            )
         M = np.where(powers[:, None] > 0, np.eye(order, k=-1), -solved[:, :-1])
         s = balancing(M)
         M *= s / s[:, None]

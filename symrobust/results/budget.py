@@ -137,9 +137,9 @@ class Budget:
     def allow(self, seconds: float) -> None:
         """Check before a step that cannot be stopped, and would take about this long."""
         self.check()
-        if seconds > _OVERRUN_SECONDS and self.remaining is not None:
-            if seconds > self.remaining + _OVERRUN_SECONDS:
-                raise self._expired()
+        left = self.remaining if seconds > _OVERRUN_SECONDS else None
+        if left is not None and seconds > left + _OVERRUN_SECONDS:
+            raise self._expired()
 
     def report(self, stage: str, fraction: float | None = None) -> None:
         """Tell the callback where the work stands, then check the deadline."""
