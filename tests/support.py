@@ -4,6 +4,8 @@ import json
 from fractions import Fraction
 from pathlib import Path
 
+import sympy
+
 from symrobust.files.reading import from_document
 
 
@@ -22,6 +24,13 @@ def encloses(result, printed, digits=31):
     value = Fraction(printed)
     slack = abs(value) / 10 ** (digits - 1)
     return result.lower - slack <= value <= result.upper + slack
+
+
+def holds(result, number):
+    """Whether a result holds a number that SymPy can evaluate."""
+    number = sympy.S(number)
+    value = Fraction(str(number if number.is_Rational else number.evalf(300)))
+    return result.lower <= value <= result.upper
 
 
 def overlap(one, other):

@@ -1,0 +1,125 @@
+"""Large problems end with bounds or a clear refusal, and threads and forks do not get stuck."""
+
+import math
+import multiprocessing
+import threading
+from fractions import Fraction
+
+import flint
+import numpy as np
+import pytest
+import sympy
+
+import symrobust as sr
+from symrobust.numeric import interior_point
+from symrobust.results.budget import Budget
+from symrobust.results.precision import ball_precision
+from tests.support import holds
+
+System = sr.UncertainSystem
+
+
+def total(indices):
+    return " + ".join(f"p{index}" for index in indices)
+
+
+@pytest.mark.parametrize(
+    ("norm", "expected"), [(1, 30), (2, 30 / sympy.sqrt(26)), (math.inf, Fraction(30, 26))]
+)
+def test_many_parameters_in_one_sum(norm, expected):
+    radius = sr.stability_radius(System(f"-30 + {total(range(26))}"), norm=norm, timeout=1)
+    assert holds(radius, expected)
+    assert (radius.guarantee, radius.converged) == ("proved", True)
+
+
+def test_many_parameters_in_two_sums():
+    system = System(f"[0 1; -30 + {total(range(10))}, -20 + p10 - ({total(range(11, 20))})]")
+    radius = sr.stability_radius(system, norm=2, timeout=1)
+    assert holds(radius, 20 / sympy.sqrt(10))
+    assert radius.converged
+
+
+def test_a_one_sided_sum_never_fails():
+    parameters = [sr.Parameter(f"p{index}", 0, range=(0, 1)) for index in range(30)]
+    system = System(f"-1 - ({total(range(30))})", parameters=parameters)
+    assert sr.stability_radius(system).lower == math.inf
+
+
+@pytest.mark.parametrize("method", ["auto", "numeric"])
+def test_a_proof_too_large_for_the_memory_leaves_the_witness(method):
+    squares = " + ".join(f"p{index}^2" for index in range(20))
+    radius = sr.stability_radius(System(f"-20 + {squares}"), method=method)
+    assert holds(radius, 1)
+    assert radius.upper < 1.01
+    assert "too many" in radius.reason or "limit" in radius.reason
+
+
+def test_a_failed_allocation_is_a_limit(monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(interior_point.InteriorPoint, "run", fail)
+    with pytest.raises(sr.LimitError, match="memory"):
+        sr.mu([[1, 2], [3, 4j]], [[1, 1], [1, 1]])
+
+
+def test_scalings_in_pieces_still_bound_mu(monkeypatch):
+    monkeypatch.setattr(interior_point, "_MOST_ENTRIES", 30)
+    monkeypatch.setattr(interior_point, "_basis", interior_point._Basis)
+    M = np.random.default_rng(0).normal(size=(7, 7, 2)) @ [1, 1j]
+    found, radius = sr.mu(M, [[7, 0]]), np.abs(np.linalg.eigvals(M)).max()
+    assert float(found.lower) == pytest.approx(radius)
+    assert radius < found.upper < np.linalg.norm(M, 2)
+    assert found.scalings[0].D_in[0, 6] == 0
+
+
+def test_a_step_that_would_overrun_is_not_begun():
+    Budget(10).allow(5)
+    with pytest.raises(sr.LimitError, match="timeout"):
+        Budget(1).allow(5)
+
+
+def test_the_fast_path_runs_in_two_threads_at_once():
+    meeting, found = threading.Barrier(2, timeout=60), []
+
+    def ask():
+        reports = []
+
+        def meet(progress):
+            if not reports:
+                reports.append(meeting.wait())
+
+        interval = sr.stability_interval(System("q^2 - 4"), method="numeric", progress=meet)
+        found.append((len(reports), round(float(interval.right), 6)))
+
+    threads = [threading.Thread(target=ask) for _ in range(2)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert found == [(1, 2.0)] * 2
+
+
+def prove_in_a_child(answers):
+    answers.put((flint.ctx.prec, float(sr.stability_interval(System("q^2 - 2")).right)))
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_does_not_inherit_another_threads_turn():
+    entered, leave, before = threading.Event(), threading.Event(), flint.ctx.prec
+
+    def hold():
+        with ball_precision(999):
+            entered.set()
+            leave.wait()
+
+    thread, context = threading.Thread(target=hold), multiprocessing.get_context("fork")
+    thread.start()
+    entered.wait()
+    answers = context.Queue()
+    child = context.Process(target=prove_in_a_child, args=(answers,), daemon=True)
+    child.start()
+    leave.set()
+    thread.join()
+    assert answers.get(timeout=60) == (before, math.sqrt(2))

@@ -1,0 +1,69 @@
+"""Companion forms whose poles move far when their entries are rounded to doubles."""
+
+import math
+from fractions import Fraction
+
+import pytest
+from sympy import Rational, pi, sqrt
+
+import symrobust as sr
+from symrobust.analysis import realisation
+from tests.support import holds
+
+transfer = sr.UncertainSystem.from_transfer_function
+
+
+def lag(order, top="1"):
+    return transfer(f"({top})*0.001^{order}", f"(z - 0.999)^{order}", dt=1)
+
+
+@pytest.mark.parametrize("order", [4, 7, 12])
+def test_a_multiple_real_pole(order):
+    for peak in (sr.worst_case_gain(lag(order)), sr.mu_peak(lag(order), [[-1, 0]])):
+        assert holds(peak, 1)
+        assert (peak.converged, peak.frequency) == (True, 0)
+
+
+@pytest.mark.parametrize("order", [3, 6])
+def test_a_multiple_resonance(order):
+    gain = sr.worst_case_gain(transfer(f"0.002^{order}", f"(s^2 + 0.002s + 1)^{order}"))
+    assert holds(gain, (1 - Rational(1, 10**6)) ** Rational(-order, 2))
+    assert holds(gain.frequency, sqrt(1 - Rational(2, 10**6)))
+    assert gain.converged
+
+
+def test_a_margin():
+    # The gain 1 + r equals 1/r at the golden section.
+    margin = sr.performance_margin(lag(7, "1 + q"))
+    assert holds(margin, (sqrt(5) - 1) / 2)
+    assert margin.converged
+
+
+@pytest.mark.parametrize("order", range(2, 9))
+def test_the_bounds_hold_in_the_given_coordinates(order, monkeypatch):
+    """That is how a model too large for a change of coordinates is taken."""
+    monkeypatch.setattr(realisation, "_MOST_ORDER", 0)
+    gain = sr.worst_case_gain(lag(order), timeout=1)
+    assert holds(gain, 1)
+    assert not gain.converged or gain.upper - gain.lower <= Fraction(1, 10**9)
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-9])
+def test_the_frequency_is_an_enclosure(rtol):
+    frequency = sr.worst_case_gain(transfer(1, "s^2 + 0.2s + 1"), rtol=rtol).frequency
+    assert holds(frequency, sqrt(Rational(98, 100)))
+    assert frequency.upper - frequency.lower < 1e-2
+    assert float(frequency) == pytest.approx(math.sqrt(0.98), rel=1e-6)
+    assert holds(sr.worst_case_gain(transfer(1, "z + 0.5", dt=0.1)).frequency, 10 * pi)
+
+
+def test_the_frequency_of_equal_peaks_holds_them_all():
+    system = sr.UncertainSystem(
+        "[0 1 0 0; -1 -0.1 0 0; 0 0 0 1; 0 0 -100 -1]",
+        "[0 0; 1 0; 0 0; 0 10]",
+        "[0 1 0 0; 0 0 0 1]",
+    )
+    frequency = sr.worst_case_gain(system).frequency
+    assert holds(frequency, 1)
+    assert holds(frequency, 10)
+    assert not frequency.converged

@@ -1,0 +1,76 @@
+import math
+
+import pytest
+import sympy
+from sympy import Rational, pi, sqrt
+
+import symrobust as sr
+from tests.support import holds, is_narrow
+
+System = sr.UncertainSystem
+BOX = {"a": (-1, 1), "b": (-1, 1)}
+
+
+def test_a_radius_at_a_corner_to_many_digits():
+    radius = sr.stability_radius(System("[0 1; -pi + a*b, -sqrt(2) + a^2 + b]"), digits=40)
+    r = (sqrt(1 + 4 * sqrt(2)) - 1) / 2
+    assert holds(radius, r)
+    assert (radius.guarantee, is_narrow(radius, 40)) == ("proved", True)
+    a, b = (Rational(radius.witness[name]) for name in "ab")
+    assert abs(float(radius.frequency) - float(sqrt(pi - a * b))) < 1e-14
+
+
+@pytest.mark.parametrize("method", ["exact", "numeric"])
+@pytest.mark.parametrize(("norm", "expected"), [(1, 1), (2, sqrt(Rational(2, 3)))])
+def test_other_norms(norm, expected, method):
+    system = System("pi*(a/sqrt(2) + b - 1)")
+    assert holds(sr.stability_radius(system, norm=norm, method=method, rtol=1e-3), expected)
+
+
+def test_a_touching_point_is_not_passed():
+    system = System("-(a^2 - 2*sqrt(2)*a + 2) - (b - 1/pi)^2")
+    assert holds(sr.stability_radius(system, timeout=1), sqrt(2))
+
+
+def test_no_boundary():
+    assert sr.stability_radius(System("-pi - sqrt(2)*a^2 - b^2")).lower == math.inf
+
+
+def test_the_worst_case_and_the_mean():
+    system = System("-(pi + a)*(sqrt(3) + b)", 1, "sqrt(2)")
+    worst = sr.worst_case_h2_squared(system, BOX, digits=30)
+    assert holds(worst, 1 / (pi - 1) / (sqrt(3) - 1))
+    assert (worst.guarantee, is_narrow(worst, 30)) == ("proved", True)
+    mean = sr.average_h2_squared(system, BOX)
+    logarithms = (sympy.log((c + 1) / (c - 1)) / 2 for c in (pi, sqrt(3)))
+    assert holds(mean, math.prod(logarithms))
+    assert mean.converged
+
+
+def test_lyapunov_regions():
+    # Q = (omega + V)/(2 pi) = 5/(2 pi), and S = 2 Q.
+    regions = sr.lyapunov_regions(System("q - pi", "sqrt(3)", "sqrt(2)"), digits=40)
+    assert holds(regions.cost_bound, 5 / pi)
+    assert holds(regions.nominal_cost, 3 / pi)
+    assert holds(regions.hull[0].right, 2 * pi / 5)
+    assert regions.converged
+
+
+def test_mu_at_a_double_eigenvalue():
+    assert sr.mu("[1+sqrt(2) 2; -1 1-sqrt(2)]", [[-2, 0]]) == 1
+    assert holds(sr.mu("[pi+sqrt(2) 2; -1 pi-sqrt(2)]", [[-2, 0]]), pi)
+    assert holds(sr.mu("[1+sqrt(2) 2; -1 1-sqrt(2)]", [[2, 0]]), 1)
+
+
+@pytest.mark.parametrize(
+    ("M", "blocks", "expected"),
+    [
+        ("[sqrt(2)]", [[1, 0]], sqrt(2)),
+        ("[pi + (sqrt(8) - 2*sqrt(2))*i]", [[-1, 0]], pi),
+        ("[0 pi; sqrt(2) 0]", [[-1, 0], [-1, 0]], sqrt(pi * sqrt(2))),
+    ],
+)
+def test_mu_to_many_digits(M, blocks, expected):
+    found = sr.mu(M, blocks, digits=30)
+    assert holds(found, expected)
+    assert (found.guarantee, found.converged, is_narrow(found, 30)) == ("proved", True, True)

@@ -1,0 +1,42 @@
+"""Integrands on which two quadrature rules agree, and are both wrong."""
+
+import math
+
+import pytest
+import sympy
+from sympy import Rational
+
+import symrobust as sr
+from tests.support import holds
+
+System = sr.UncertainSystem
+BOX = {"a": (-1, 1), "b": (-1, 1)}
+
+
+@pytest.mark.parametrize("method", ["exact", "numeric"])
+@pytest.mark.parametrize("degree", [12, 30, 100])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-9])
+def test_a_high_power(degree, rtol, method):
+    system = System(-0.5, 1, f"[1; 0.1*a^{degree}; b]")
+    mean = sr.average_h2_squared(system, BOX, rtol=rtol, method=method)
+    assert holds(mean, Rational(4, 3) + Rational(1, 100 * (2 * degree + 1)))
+    assert mean.converged
+
+
+@pytest.mark.parametrize("method", ["exact", "numeric"])
+@pytest.mark.parametrize("question", [sr.average_h2_squared, sr.worst_case_h2_squared])
+@pytest.mark.parametrize("pole", ["a - 0.3", "a + b - 1.9", "(a - 0.3)^2", "3*a - sqrt(2)"])
+def test_a_pole_of_a_port_in_the_box(pole, question, method):
+    system = System(-0.5, f"1 + 1e-4/({pole})", "[1; b]")
+    assert question(system, BOX, rtol=1e-2, method=method).lower == math.inf
+
+
+@pytest.mark.parametrize("method", ["exact", "numeric"])
+def test_a_narrow_bump(method):
+    system = System(-0.5, "[1, 1e-6/(1e-6 + (a - 0.3)^2)]", "[1; b]")
+    mean = sr.average_h2_squared(system, BOX, rtol=1e-4, method=method)
+    t = sympy.Symbol("t")
+    primitive = (t / (1 + t**2) + sympy.atan(t)) / 2000
+    bump = (primitive.subs(t, 700) - primitive.subs(t, -1300)) / 2
+    assert holds(mean, Rational(4, 3) * (1 + bump))
+    assert mean.converged == (method == "exact")
