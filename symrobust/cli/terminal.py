@@ -51,7 +51,8 @@ def reported_warnings() -> Iterator[None]:
             usual(message, category, *rest, **more)
         elif str(message) not in shown:
             shown.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
+            # In one piece, so that the lines of parallel processes do not mix.
+            sys.stderr.write(f"Warning: {message}\n")
 
     with warnings.catch_warnings():
         usual, warnings.showwarning = warnings.showwarning, show
