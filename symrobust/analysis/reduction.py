@@ -1,45 +1,36 @@
 """Reduced models that stay good when the parameters move."""
 
-import math
-from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 from symrobust.analysis import assumptions
-from symrobust.analysis.nominal import nominal_h2_squared
 from symrobust.analysis.options import (
-    DOUBLE_DIGITS,
     ProgressCallback,
     read_budget,
     read_count,
     read_method,
     read_rtol,
 )
-from symrobust.analysis.performance import worst_case_h2_squared
-from symrobust.analysis.reduction_family import derived_family, given_uncertainty, searched_worst
+from symrobust.analysis.reduction_costs import cost_bound, true_costs, up_to_the_bound
+from symrobust.analysis.reduction_family import derived_family, family_of, given_uncertainty
 from symrobust.analysis.reduction_methods import Methods
-from symrobust.analysis.reduction_plant import Subject, unstable_error
-from symrobust.errors import LimitError, ModelError
-from symrobust.model.system import UncertainSystem
-from symrobust.numeric.bounding import Family, Scaled
+from symrobust.analysis.reduction_plant import Subject
+from symrobust.errors import AssumptionError, LimitError, ModelError
+from symrobust.model.system import UncertainSystem, matrices
 from symrobust.numeric.doubles import arithmetic
-from symrobust.numeric.h2_fits import triangular
 from symrobust.numeric.reduced import Model
-from symrobust.results.budget import Budget
+from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.reduction import Reduction
-from symrobust.results.result import Guarantee, weakest
+from symrobust.results.result import weakest
 from symrobust.results.topic import Topic
 from symrobust.results.witnessed import WorstCase
 
 METHODS = ("minimax", "bounding", "nominal", "balanced")
-# With several parameters, the worst case is found to 1e-3 above this many states of the error.
-_TIGHT_STATES = 14
-_NUMERICAL: dict[str, Any] = {
-    "guarantee": Guarantee.NUMERICAL,
-    "method": "numeric",
-    "digits": DOUBLE_DIGITS,
-}
+# The time past its timeout that a call may take for a first model and its costs.
+_GRACE_SECONDS = 0.6
+_MOST_BYTES = 8e9
+# A model, with its nominal and its worst cost.
+Checked = tuple[UncertainSystem, tuple[Enclosure, WorstCase]]
 
 
 def reduce_model(
@@ -78,11 +69,14 @@ def reduce_model(
         Of the worst case: 1e-7, or 1e-3 for several parameters and a large model.
     timeout : float, optional
         Half is for the search, which then keeps its best model, and the rest for the worst case.
+        A cost for which no time is left has wide bounds.
 
     Raises
     ------
     AssumptionError
         If the box holds an unstable point, or for ``"bounding"`` if no scalings were found.
+    LimitError
+        If the time or the memory does not suffice for a first model.
 
     Examples
     --------
@@ -94,43 +88,63 @@ def reduce_model(
     assumptions.require_ports(system)
     order, method = read_count(order, "order", system.A.shape[0]), read_method(method, METHODS)
     tolerance = None if rtol is None else read_rtol(rtol)
-    with arithmetic(system.A.shape[0]):
-        form = None
-        if M1 is not None or M2 is not None:
-            system, form = given_uncertainty(system, B0, C0, M1, M2, blocks)
-        full_blocks = None if system.parameters else form
-        if method != "bounding" and (full_blocks or H is not None or N is not None):
-            raise ModelError(
-                "A full block of F, and the scalings H and N, are for the method 'bounding'."
-            )
-        subject, search = Subject(system, V, R), budget.share(0.5)
-        methods, bound = Methods(subject, order, search), None
-        if method == "bounding":
-            family = (
-                Family(subject.weighted, *full_blocks)
-                if full_blocks
-                else derived_family(subject, B0, C0)
-            )
-            found, H, N = methods.bounding(family, H, N)
-        else:
-            searches = {
-                "minimax": methods.minimax,
-                "nominal": methods.nominal,
-                "balanced": methods.balanced,
-            }
-            found = searches[method]()
-        hurried = search.remaining == 0
-        model, nominal, worst = _checked(subject, methods, method, found, tolerance, budget)
-        if method == "bounding":
-            bound = _cost_bound(Scaled(family, H, N), subject, model)
-            if not worst.lower <= bound.upper:
+    _require_memory(system, order, method)
+    left = budget.remaining
+    grace = budget if left is None else Budget(left + _GRACE_SECONDS, progress)
+    # Messages name the time that was asked for.
+    grace.timeout = budget.timeout
+    try:
+        with arithmetic(system.A.shape[0]):
+            form = None
+            if M1 is not None or M2 is not None:
+                system, form = given_uncertainty(system, B0, C0, M1, M2, blocks)
+            full_blocks = None if system.parameters else form
+            if method != "bounding" and (full_blocks or H is not None or N is not None):
+                raise ModelError(
+                    "A full block of F, and the scalings H and N, are for the method 'bounding'."
+                )
+            if full_blocks and system.dt:
+                raise AssumptionError("The method 'bounding' needs continuous time.")
+            subject = Subject(system, V, R, grace)
+            search = budget.share(0.5)
+            methods, bound = Methods(subject, order, search, grace), None
+            methods.look_for_unstable_points()
+            if method == "bounding":
+                family = (
+                    family_of(subject, full_blocks, grace)
+                    if full_blocks
+                    else derived_family(subject, B0, C0, grace)
+                )
+                found, H, N = methods.bounding(family, H, N)
+            else:
+                searches = {
+                    "minimax": methods.minimax,
+                    "nominal": methods.nominal,
+                    "balanced": methods.balanced,
+                }
+                found = searches[method]()
+            hurried, model = search.remaining == 0, subject.outward(found, method)
+            if method == "bounding":
+                bound = cost_bound(family, H, N, subject, model, grace)
+            costs = true_costs(subject, model, tolerance, grace)
+            if method == "minimax" and system.parameters:
+                model, costs = _continued(subject, methods, found, (model, costs), tolerance, grace)
+            nominal, worst = costs
+            if bound is not None and full_blocks:
+                worst = up_to_the_bound(subject, full_blocks, family, model, bound, grace)
+            if bound is not None and not worst.lower <= bound.upper:
                 raise LimitError("Doubles could not hold the bound. Use the method 'minimax'.")
-            worst = _up_to_the_bound(family, subject, model, bound) if full_blocks else worst
+    except OutOfTime:
+        raise OutOfTime(
+            f"No reduced model was found in the timeout of {budget.timeout:.3g} s. Allow more time."
+        ) from None
+    except MemoryError:
+        raise LimitError("The memory ran out. Try the method 'balanced'.") from None
     guarantees = [worst.guarantee, nominal.guarantee, *([] if bound is None else [bound.guarantee])]
     return Reduction(
         guarantee=weakest(*guarantees),
         method=method,
-        reason=budget.expiry_reason if hurried else worst.reason,
+        reason=budget.expiry_reason if hurried else worst.reason or nominal.reason,
         notes=("the optimum is a local one",) * (method != "balanced"),
         model=model,
         worst_case_cost=worst,
@@ -142,66 +156,27 @@ def reduce_model(
     )
 
 
-def _checked(
-    subject: Subject, methods: Methods, method: str, found: Model, rtol: Any, budget: Budget
-) -> tuple[UncertainSystem, Enclosure, WorstCase]:
-    """The model and its true costs. Minimax goes on if its search missed the worst point."""
-    for _ in range(3):
-        model = subject.outward(found, method)
-        nominal, worst = _true_costs(subject, model, rtol, budget)
-        goes_on = method == "minimax" and subject.system.parameters
-        better = methods.with_point(found, worst) if goes_on else None
+def _require_memory(system: UncertainSystem, order: int, method: str) -> None:
+    """About 30 arrays of A's size are held at once, and BFGS has 5 of the unknowns' size."""
+    side = system.A.shape[0] * (2 if method == "bounding" else 1)
+    unknowns = order * (1 + sum(matrices(system).D.shape)) * (method != "balanced")
+    size = 8 * (30 * side**2 + 5 * unknowns**2)
+    if size > _MOST_BYTES:
+        advice = " Ask for a lower order, or use the method 'balanced'." * (unknowns > side)
+        raise LimitError(f"This reduction would need about {size / 1e9:.0f} GB.{advice}")
+
+
+def _continued(
+    subject: Subject, methods: Methods, found: Model, checked: Checked, rtol: Any, budget: Budget
+) -> Checked:
+    """Minimax goes on if its search missed the worst point."""
+    for _ in range(2):
+        better = methods.with_point(found, checked[1][1])
         if better is None:
             break
-        found = better
-    return model, nominal, worst
-
-
-def _true_costs(
-    subject: Subject, model: UncertainSystem, rtol: Any, budget: Budget
-) -> tuple[Enclosure, WorstCase]:
-    error, count = subject.error_system(model), len(subject.system.parameters)
-    rtol = rtol or (1e-7 if count < 2 or error.A.shape[0] <= _TIGHT_STATES else 1e-3)
-    keywords: dict[str, Any] = {
-        "rtol": rtol,
-        "progress": lambda report: budget.notify(report.stage, report.fraction),
-    }
-    nominal = nominal_h2_squared(error, timeout=budget.extended(1).remaining, **keywords)
-    if count:
-        worst = worst_case_h2_squared(error, timeout=budget.extended(1).remaining, **keywords)
-    else:
-        shared = {
-            key: getattr(nominal, key)
-            for key in ("lower", "upper", "digits", "guarantee", "method", "reason")
-        }
-        worst = WorstCase(**shared, witness={})
-    if worst.lower == math.inf:
-        raise unstable_error(worst.witness)
-    if subject.is_weighted:
-        # The weights' factors are doubles.
-        weaker: dict[str, Any] = {"guarantee": Guarantee.NUMERICAL, "digits": 12}
-        return replace(nominal, **weaker), replace(worst, **weaker)
-    return nominal, worst
-
-
-def _cost_bound(scaled: Scaled, subject: Subject, model: UncertainSystem) -> Enclosure:
-    value = scaled.bound(triangular(subject.in_search_form(model)))[0]
-    error = scaled.rounding * abs(scaled.constant)
-    if not math.isfinite(value + error):
-        raise OverflowError
-    return Enclosure(
-        lower=Fraction(max(value - error, 0.0)), upper=Fraction(value + error), **_NUMERICAL
-    )
-
-
-def _up_to_the_bound(
-    family: Family, subject: Subject, model: UncertainSystem, bound: Enclosure
-) -> WorstCase:
-    value, witness = searched_worst(family, subject.in_search_form(model))
-    return WorstCase(
-        lower=Fraction(value * (1 - 1e-9)),
-        upper=bound.upper,
-        witness=witness,
-        reason="for a full block of F, the worst case lies between a search and the bound",
-        **_NUMERICAL,
-    )
+        found, model = better, subject.outward(better, "minimax")
+        costs = true_costs(subject, model, rtol, budget)
+        if costs[1].upper > checked[1][1].upper:
+            break
+        checked = model, costs
+    return checked

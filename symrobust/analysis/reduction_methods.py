@@ -1,18 +1,20 @@
 """The four ways to a reduced model."""
 
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from symrobust.analysis.reduction_family import derived_family, read_array
 from symrobust.analysis.reduction_plant import Shares, Subject
-from symrobust.errors import AssumptionError, ModelError
+from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.numeric import bounding
 from symrobust.numeric.h2_fits import fitted, h2_optimal, largest_error
 from symrobust.numeric.local_search import highest_point
-from symrobust.numeric.reduced import Model, truncated
-from symrobust.results.budget import Budget
+from symrobust.numeric.reduced import Model
+from symrobust.numeric.riccati import Infeasible
+from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.witnessed import WorstCase
 
 _BARRIER_WEIGHTS = [10.0**-power for power in range(1, 9)]
@@ -22,28 +24,43 @@ _ROUNDS = 8
 
 
 class Methods:
-    def __init__(self, subject: Subject, order: int, budget: Budget) -> None:
-        self._subject, self._order, self._budget = subject, order, budget
+    """``budget`` is for the searches, and ``grace`` for the first model, which must be found."""
+
+    def __init__(self, subject: Subject, order: int, budget: Budget, grace: Budget) -> None:
+        self._subject, self._order, self._budget, self._grace = subject, order, budget, grace
         self._points: list[Shares] = []
-        # An unstable point is best reported before any search.
-        for shares in subject.samples():
-            subject.at(shares)
+
+    def look_for_unstable_points(self) -> None:
+        """An unstable point is best reported before any search."""
+        budget = self._budget.share(0.25)
+        with suppress(OutOfTime):
+            for shares in self._subject.samples():
+                self._subject.at(shares, budget)
+
+    @cached_property
+    def _start(self) -> Model:
+        return self._subject.rounded.truncated(self._order, self._grace)
 
     def balanced(self) -> Model:
-        subject = self._subject
-        return subject.inward(
-            truncated(subject.weighted, self._order, discrete=bool(subject.system.dt))
-        )
+        with suppress(OutOfTime):
+            self._subject.rounded.refine(self._budget)
+        return self._subject.rounded.truncated(self._order, self._grace)
 
     def nominal(self) -> Model:
-        return h2_optimal(self._subject.nominal, self.balanced(), self._budget)
+        plant = self._subject.nominal
+        if not plant.resolves(largest_error([plant], self._start)):
+            # A search could only follow the rounding errors.
+            return self.balanced()
+        return h2_optimal(plant, self._start, self._budget)
 
     def bounding(
-        self, family: bounding.Family, H: Any = None, N: Any = None
+        self, family: bounding.Family, H: Any = None, N: Any = None, *, is_needed: bool = True
     ) -> tuple[Model, np.ndarray, np.ndarray]:
-        start, budget, count = self.balanced(), self._budget, family.owners.max() + 1
+        start, budget, count = self._start, self._budget, family.owners.max() + 1
         if H is None and N is None:
-            share, H, N = bounding.feasible_scalings(family, start, budget)
+            share, H, N = bounding.feasible_scalings(
+                family, start, self._grace if is_needed else budget
+            )
             if share < 1:
                 raise AssumptionError(
                     f"Scalings H and N were found for only {share:.1%} of the box, "
@@ -58,8 +75,8 @@ class Methods:
                 f"H, N: Give {count} numbers each, one for each block of F, with H positive."
             )
         try:
-            scaled = bounding.Scaled(family, H, N)
-        except bounding.Infeasible:
+            scaled = bounding.solved(family, H, N, self._grace)
+        except Infeasible:
             raise AssumptionError(
                 "The Riccati equation has no stabilising solution for these H and N. Leave them "
                 "out to have them chosen, or use the method 'minimax'."
@@ -70,42 +87,50 @@ class Methods:
         subject, starts = self._subject, [self.nominal()]
         if not subject.system.parameters:
             return starts[0]
-        starts.append(self.balanced())
-        with suppress(AssumptionError):
-            family = derived_family(subject)
-            if len(family.C0) <= _CHEAP_ENTRIES and len(family.B0) <= _CHEAP_STATES:
-                starts.append(self.bounding(family)[0])
+        starts.append(self._start)
+        if len(subject.nominal.T) <= _CHEAP_STATES:
+            with suppress(AssumptionError, LimitError):
+                family = derived_family(subject, budget=self._budget)
+                if len(family.C0) <= _CHEAP_ENTRIES:
+                    starts.append(self.bounding(family, is_needed=False)[0])
         self._points = subject.samples()[: min(2 ** len(subject.system.parameters), 16)]
         found = []
-        for index, start in enumerate(starts):
-            self._budget.notify("Minimax model", index / len(starts))
-            found += [start, self._exchanged(start)]
-        return min(found, key=lambda model: self._worst(model)[0])
+        with suppress(OutOfTime):
+            for index, start in enumerate(starts):
+                self._budget.notify("Minimax model", index / len(starts))
+                found.append(self._exchanged(start))
+        return min(found, key=lambda pair: pair[0])[1] if found else starts[0]
 
     def with_point(self, model: Model, worst: WorstCase) -> Model | None:
         """A better model, if the true worst case lies where the search did not look."""
-        if self._budget.remaining == 0 or worst.lower <= self._worst(model)[0] * (1 + 1e-5):
+        try:
+            if worst.lower <= self._worst(model)[0] * (1 + 1e-5):
+                return None
+            self._points.append(self._subject.shares_of(worst.witness))
+            value, better = self._exchanged(model)
+        except OutOfTime:
             return None
-        self._points.append(self._subject.shares_of(worst.witness))
-        better = self._exchanged(model)
-        return better if self._worst(better)[0] < worst.lower * (1 - 1e-5) else None
+        return better if value < worst.lower * (1 - 1e-5) else None
 
-    def _exchanged(self, model: Model) -> Model:
-        """Fit to some points, add the worst one, and repeat."""
+    def _exchanged(self, model: Model) -> tuple[float, Model]:
+        """Fit to some points, add the worst one, and repeat. It gives the best, and its error."""
         best, lowest = model, self._worst(model)[0]
-        for _ in range(_ROUNDS if self._budget.remaining != 0 else 0):
-            plants = list(map(self._subject.at, self._points))
-            model = fitted(plants, model, self._budget)
-            value, shares = self._worst(model)
-            best, lowest = (model, value) if value < lowest else (best, lowest)
-            if value <= largest_error(plants, model) * (1 + 1e-6):
-                break
-            self._points.append(shares)
-        return best
+        with suppress(OutOfTime):
+            for _ in range(_ROUNDS):
+                plants = [self._subject.at(shares, self._budget) for shares in self._points]
+                # Some time is left to judge the fit.
+                model = fitted(plants, model, self._budget.share(0.7))
+                value, shares = self._worst(model)
+                best, lowest = (model, value) if value < lowest else (best, lowest)
+                if value <= largest_error(plants, model) * (1 + 1e-6):
+                    break
+                self._points.append(shares)
+        return lowest, best
 
     def _worst(self, model: Model) -> tuple[float, Shares]:
         def error(shares: Any) -> float:
-            return largest_error([self._subject.at(tuple(np.clip(shares, -1, 1).tolist()))], model)
+            plant = self._subject.at(tuple(np.clip(shares, -1, 1).tolist()), self._budget)
+            return largest_error([plant], model)
 
         start = max([*self._subject.samples(), *self._points], key=error)
         climbed = tuple(highest_point(error, np.array(start)).tolist())

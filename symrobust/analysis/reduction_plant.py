@@ -5,27 +5,44 @@ from itertools import islice, product
 from typing import Any
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 
 from symrobust.analysis import assumptions
 from symrobust.analysis.ranges import read_ranges
+from symrobust.analysis.reduction_rounding import RoundedPlant, exact_doubles, rational_matrix
 from symrobust.errors import AssumptionError, ModelError
+from symrobust.exact.gramians import NotStable
 from symrobust.model import matrix
+from symrobust.model.constant import Array, Rationals
 from symrobust.model.conversion import from_array, to_matrix
+from symrobust.model.literals import read_decimal
 from symrobust.model.notation.names import Scope
 from symrobust.model.state_space import StateSpace
 from symrobust.model.system import UncertainSystem, assemble, matrices
-from symrobust.numeric.reduced import Model, Plant, to_continuous, to_discrete
-from symrobust.results.decimals import short_text
-from symrobust.results.rationals import to_fraction
+from symrobust.numeric.doubles import EPS
+from symrobust.numeric.h2_fits import largest_error
+from symrobust.numeric.reduced import Model, Plant
+from symrobust.results.budget import Budget
+from symrobust.results.decimals import decimal_text, short_text
+from symrobust.results.rationals import to_double, to_fraction
 
 Shares = tuple[float, ...]
 _SAMPLES = 100
+_KEPT_BYTES = 5e8
+_ROOT_OF_TWO = read_decimal("1.4142135623730950488016887")
+# Fewer digits make the exact worst case much cheaper, so a model has the first of these that do.
+_MODEL_DIGITS = (12, 17, 24, 40, 80, 330)
 
 
 class Subject:
-    """Searches work in continuous time, with V and R taken into B and C, and on the box [-1, 1]."""
+    """Searches work in continuous time, with V and R taken into B and C, and on the box [-1, 1].
 
-    def __init__(self, system: UncertainSystem, V: Any, R: Any) -> None:
+    ``weight_error`` bounds the share by which the rounding of V's and R's factors changes a cost.
+    """
+
+    def __init__(
+        self, system: UncertainSystem, V: Any, R: Any, budget: Budget | None = None
+    ) -> None:
         assumptions.require_ports(system)
         self.system, D = system, matrices(system).D
         if not system.dt and matrix.variables(D) & {
@@ -36,25 +53,45 @@ class Subject:
             )
         spans = read_ranges(system, None, 64)
         self._box = [(to_fraction(low.lower), to_fraction(high.upper)) for low, high in spans]
-        self._right, self._left = _factor(V, "V", D.shape[1]), _factor(R, "R", D.shape[0]).T
-        self.is_weighted = V is not None or R is not None
-        self._fixed = assumptions.at_nominal(system)
-        self.weighted = self._weighted(self._fixed)
-        self.nominal = self._plant(self._fixed, {p.name: p.nominal for p in system.parameters})
-        self._plants: dict[Shares, Plant] = {}
+        self._right, right_error = _factor(V, "V", D.shape[1])
+        left, left_error = _factor(R, "R", D.shape[0])
+        self._left = left.T
+        self.weight_error = to_fraction((1 + right_error) * (1 + left_error) - 1)
+        self.fixed = assumptions.at_nominal(system)
+        try:
+            self.rounded = RoundedPlant(self.fixed, (self._left, self._right), budget or Budget())
+        except NotStable as error:
+            values = {p.name: p.nominal for p in system.parameters}
+            raise unstable_error(values, error.pole, is_nominal=True) from None
+        self.nominal, self._latest = self.rounded.plant, self.rounded
+        self._plants: dict[Shares, Plant] = {(): self.nominal}
+        # Whether the given coordinates did not do for doubles, at any point so far.
+        self.is_ill_conditioned = self.rounded.basis is not None
 
-    def at(self, shares: Shares) -> Plant:
-        if shares not in self._plants:
-            ends = zip(self.system.parameters, self._box, shares, strict=True)
-            values = {
-                p.name: low + (high - low) * (Fraction(f"{x:.12f}") + 1) / 2
-                for p, (low, high), x in ends
-            }
-            try:
-                self._plants[shares] = self._plant(self.system.at(**values), values)
-            except ModelError:
-                raise unstable_error(values) from None
-        return self._plants[shares]
+    def at(self, shares: Shares, budget: Budget) -> Plant:
+        budget.check()
+        if shares in self._plants:
+            return self._plants[shares]
+        ends = zip(self.system.parameters, self._box, shares, strict=True)
+        values = {
+            p.name: low + (high - low) * (Fraction(f"{x:.12f}") + 1) / 2
+            for p, (low, high), x in ends
+        }
+        try:
+            fixed = self.system.at(**values)
+        except ModelError:
+            raise unstable_error(values) from None
+        try:
+            self._latest = RoundedPlant(fixed, (self._left, self._right), budget, self._latest)
+        except NotStable as error:
+            raise unstable_error(values, error.pole) from None
+        plant = self._latest.plant
+        self.is_ill_conditioned |= self._latest.basis is not None
+        change = self._left @ (np.asarray(fixed.D) - np.asarray(self.fixed.D)) @ self._right
+        plant.direct = float(np.vdot(change, change))
+        if len(self._plants) * plant.T.nbytes < _KEPT_BYTES:
+            self._plants[shares] = plant
+        return plant
 
     def shares_of(self, values: dict[str, Fraction]) -> Shares:
         return tuple(
@@ -74,23 +111,49 @@ class Subject:
             *map(tuple, np.random.default_rng(0).uniform(-1, 1, (_SAMPLES // 2, count)).tolist()),
         ]
 
-    def inward(self, model: Model) -> Model:
-        return to_continuous(model) if self.system.dt else model
-
     def outward(self, model: Model, method: str) -> UncertainSystem:
-        A, B, C = to_discrete(model) if self.system.dt else model
-        parts = A, np.linalg.solve(self._right.T, B.T).T, np.linalg.solve(self._left, C)
-        # Fewer digits make the exact worst case much cheaper, and the optimum is flat.
-        short = (np.array([[float(f"{x:.11e}") for x in row] for row in part]) for part in parts)
-        A1, B1, C1 = (from_array(part, "model") for part in short)
-        name = f"{self.system.name or 'The model'}, reduced to order {len(A)} ({method})"
-        return assemble(StateSpace(A1, B1, C1, matrices(self._fixed).D), (), self.system.dt, name)
+        """The model in the plant's time base, without the weights, and in short decimals."""
+        A, B, C = map(exact_doubles, model)
+        B, C = B * exact_doubles(self._right).inv(), exact_doubles(self._left).inv() * C
+        if self.system.dt:
+            # In doubles, poles close to the unit circle would lose their distance from it.
+            identity = exact_doubles(np.eye(len(model.A)))
+            inverse = (identity - A).inv()
+            A, B = (identity + A) * inverse, inverse * B * _ROOT_OF_TWO
+        name = f"{self.system.name or 'The model'}, reduced to order {len(model.A)} ({method})"
+        error = largest_error([self.nominal], model)
+        allowed = 1e-9 * error + 16 * EPS * self.nominal.norm
+        # An error that the search cannot resolve may be far smaller than the rounding's.
+        is_unresolved = not self.nominal.resolves(error)
+        for digits in _MODEL_DIGITS:
+            a, b, c = (_shortened(part, digits) for part in (A, B, C))
+            short = assemble(StateSpace(a, b, c, matrices(self.fixed).D), (), self.system.dt, name)
+            try:
+                back = self.in_search_form(short)
+            except ZeroDivisionError:
+                continue
+            same = all(np.allclose(x, y, 4 * EPS, 0) for x, y in zip(back, model, strict=True))
+            near = abs(largest_error([self.nominal], back) - error) <= allowed
+            if same or (near and not (is_unresolved and digits == _MODEL_DIGITS[0])):
+                break
+        return short
 
     def in_search_form(self, model: UncertainSystem) -> Model:
-        return self.inward(self._weighted(model))
+        A, B, C = map(rational_matrix, matrices(model)[:3])
+        B, C = B * exact_doubles(self._right), exact_doubles(self._left) * C
+        if self.system.dt:
+            identity = exact_doubles(np.eye(A.nrows()))
+            inverse = (identity + A).inv()
+            A, B = (A - identity) * inverse, inverse * B * 2 / _ROOT_OF_TWO
+        return Model(
+            *(np.array(list(map(to_double, M.entries()))).reshape(M.nrows(), -1) for M in (A, B, C))
+        )
 
-    def error_system(self, model: UncertainSystem) -> UncertainSystem:
-        (A, B, C, D), (Am, Bm, Cm, Dm) = matrices(self.system), matrices(model)
+    def error_system(
+        self, model: UncertainSystem, plant: UncertainSystem | None = None
+    ) -> UncertainSystem:
+        plant = plant or self.system
+        (A, B, C, D), (Am, Bm, Cm, Dm) = matrices(plant), matrices(model)
         n = A.shape[0]
         r = Am.shape[0]
         blocks = matrix.blocks
@@ -104,42 +167,57 @@ class Subject:
                 left, matrix.multiply(matrix.add(D, matrix.multiply(minus, Dm)), right)
             ),
         )
-        return assemble(space, self.system.parameters, self.system.dt)
-
-    def _weighted(self, fixed: UncertainSystem) -> Model:
-        A, B, C, _ = map(np.asarray, matrices(fixed))
-        return Model(A, B @ self._right, self._left @ C)
-
-    def _plant(self, fixed: UncertainSystem, values: dict[str, Fraction]) -> Plant:
-        change = self._left @ (np.asarray(fixed.D) - np.asarray(self._fixed.D)) @ self._right
-        try:
-            plant = Plant(self.inward(self._weighted(fixed)), float(np.vdot(change, change)))
-        except np.linalg.LinAlgError:
-            raise unstable_error(values) from None
-        if not plant.is_stable:
-            raise unstable_error(values)
-        return plant
+        return assemble(space, plant.parameters, plant.dt)
 
 
-def unstable_error(values: dict[str, Fraction]) -> AssumptionError:
+def unstable_error(
+    values: dict[str, Fraction], pole: complex | None = None, *, is_nominal: bool = False
+) -> AssumptionError:
     place = ", ".join(f"{name} = {short_text(x)}" for name, x in values.items())
+    cause = ""
+    if pole is not None:
+        pair = f"poles at {pole.real:.6g} +/- {abs(pole.imag):.6g}j"
+        cause = f": it has {pair if pole.imag else f'a pole at {pole.real:.6g}'}"
+    advice = "Narrow the ranges; stability_radius says how far."
+    if is_nominal or not values:
+        advice = "Split off the part that is not stable, reduce the rest, and add that part back."
     return AssumptionError(
-        f"The plant is not stable{' at ' * bool(place)}{place}, so its H2 error is infinite. "
-        "Narrow the ranges; stability_radius says how far."
+        f"The plant is not stable{' at ' * bool(place)}{place}{cause}, so its H2 error is "
+        f"infinite. {advice}"
     )
 
 
-def _factor(source: Any, name: str, order: int) -> np.ndarray:
+def _shortened(M: fmpq_mat, digits: int) -> matrix.ParametricMatrix:
+    exact = Rationals.from_flint(M)
+    short = {
+        place: read_decimal(decimal_text(to_fraction(x), digits))
+        for place, x in exact.entries().items()
+    }
+    return matrix.from_constant(Rationals(exact.shape, short))
+
+
+def _factor(source: Any, name: str, order: int) -> tuple[Array, fmpq]:
+    """L in doubles, and a ``d`` with ``(1 - d) L L' <= M <= (1 + d) L L'``."""
     if source is None:
-        return np.eye(order)
-    M = np.asarray(to_matrix(source, Scope(()), name))
-    M = M.item() * np.eye(order) if M.size == 1 else M
-    if (
-        M.shape != (order, order)
-        or not np.allclose(M, M.T, 1e-14, 0)
-        or np.linalg.eigvalsh(M)[0] <= 0
-    ):
+        return np.eye(order), fmpq(0)
+    given = to_matrix(source, Scope(()), name)
+    M, exact = np.asarray(given), rational_matrix(given)
+    if M.size == 1:
+        M, exact = M.item() * np.eye(order), exact[0, 0] * exact_doubles(np.eye(order))
+    try:
+        if M.shape != (order, order) or not np.allclose(M, M.T, 1e-14, 0):
+            raise np.linalg.LinAlgError
+        L = np.asarray(np.linalg.cholesky(M))
+    except np.linalg.LinAlgError:
         raise ModelError(
             f"{name}: Give a symmetric positive definite {order}x{order} matrix, or a number."
-        )
-    return np.asarray(np.linalg.cholesky(M))
+        ) from None
+    inverse = exact_doubles(L).inv()
+    rest = inverse * (exact + exact.transpose()) / 2 * inverse.transpose()
+    rows = (rest - exact_doubles(np.eye(order))).tolist()
+    # Gershgorin's bound on the eigenvalues, and room for an irrational entry's last bits.
+    bound = max(sum(map(abs, row), fmpq(0)) for row in rows)
+    bound += fmpq(2) ** -500 * bool(matrix.variables(given))
+    if bound > fmpq(1, 100):
+        raise ModelError(f"{name}: This is singular, or too nearly so for doubles.")
+    return L, read_decimal(decimal_text(to_fraction(bound), 2, "up"))

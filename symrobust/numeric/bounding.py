@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.quasi_newton import minimise
-from symrobust.numeric.reduced import Coordinates, Model, sylvester
-from symrobust.results.budget import Budget
+from symrobust.numeric.reduced import Coordinates, Model, is_slow, rescaled, state_scales, sylvester
+from symrobust.numeric.riccati import STIFFNESS, Infeasible, by_newton, by_schur_vectors
+from symrobust.results.budget import Budget, OutOfTime
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,29 @@ class Family:
         margin = (1 - share) * (self.M2 - self.M1) / 2
         return replace(self, M1=self.M1 + margin, M2=self.M2 - margin)
 
+    def evened(self) -> "Family":
+        """The same family with its states scaled to like sizes. H and N keep their meaning."""
+        A, B, C = self.plant
+        spread = np.abs(self.B0) @ np.abs(self.M2 - self.M1) @ np.abs(self.C0)
+        s = state_scales(Model(np.abs(A) + spread, B, C))
+        return replace(self, plant=rescaled(self.plant, s), B0=self.B0 / s[:, None], C0=self.C0 * s)
+
     @cached_property
     def A1(self) -> Array:
         return np.asarray(self.plant.A + self.B0 @ self.M1 @ self.C0)
 
     @cached_property
+    def poles(self) -> np.ndarray:
+        """At ``F = M1``."""
+        return np.linalg.eigvals(self.A1)
+
+    @property
     def is_stable_at_first_end(self) -> bool:
-        return bool(np.linalg.eigvals(self.A1).real.max() < 0)
+        return bool(self.poles.real.max() < 0)
 
-
-class Infeasible(Exception):
-    """The Riccati equation has no stabilising solution for these scalings."""
+    @property
+    def is_stiff(self) -> bool:
+        return bool(-self.poles.real.max() * STIFFNESS < np.abs(self.poles).max())
 
 
 class Scaled:
@@ -51,33 +63,20 @@ class Scaled:
         (_, B, C), B0, C0, A1 = family.plant, family.B0, family.C0, family.A1
         self._family, self._M, self._N = family, family.M2 - family.M1, N[family.owners]
         half = H[family.owners, None] * np.linalg.inv(self._M) - C0 @ B0 * self._N
-        S, n = B0 * H[family.owners] + A1 @ B0 * self._N, len(A1)
+        S = B0 * H[family.owners] + A1 @ B0 * self._N
         try:
             root = np.linalg.inv(np.linalg.cholesky(half + half.T))
             self._inverse = root.T @ root
             AQ = A1 + S @ self._inverse @ C0
             Sig = C0.T @ self._inverse @ C0
             W = S @ self._inverse @ S.T + B @ B.T
-            unit = math.sqrt(np.abs(W).max() / np.abs(Sig).max())
-            hamiltonian = np.block([[AQ.T, Sig * unit], [-W / unit, -AQ]])
-            T, U, stable = scipy.linalg.schur(hamiltonian, sort="lhp")
-            Q11 = unit * np.linalg.solve(U[:n, :n].T, U[n:, :n].T)
-            self.T, V = scipy.linalg.schur(AQ + (Q11 + Q11.T) / 2 @ Sig)
+            if not family.is_stable_at_first_end:
+                raise Infeasible
+            solve = by_newton if family.is_stiff else by_schur_vectors
+            Q11, self.T, V, self.rounding = solve(AQ, Sig, W, C)
         except (np.linalg.LinAlgError, ValueError):
             raise Infeasible from None
-        # SciPy's own solver returns without an error at many points that have no solution.
-        separation = np.abs(T.diagonal()).min() / np.abs(hamiltonian).max()
-        symmetric = np.abs(Q11 - Q11.T).max() <= 1e-7 * np.abs(Q11).max()
-        if not (
-            family.is_stable_at_first_end
-            and stable == n
-            and separation > 1e-9
-            and symmetric
-            and self.T.diagonal().max() < 0
-        ):
-            raise Infeasible
-        self.rounding = 64 * n * EPS / separation
-        self.Q11, self.B, self.C, self.C0 = V.T @ (Q11 + Q11.T) / 2 @ V, V.T @ B, C @ V, C0 @ V
+        self.Q11, self.B, self.C, self.C0 = V.T @ Q11 @ V, V.T @ B, C @ V, C0 @ V
         self._B0, self._A1B0, self.basis = V.T @ B0, V.T @ A1 @ B0, V
         self._K1 = (V.T @ S + self.Q11 @ self.C0.T) @ self._inverse
         self._EM = ((C @ B0).T @ (C @ B0) @ self._M).diagonal()
@@ -121,6 +120,13 @@ class Scaled:
             by_N + np.bincount(self._family.owners, self._EM * (self._N > 0)),
         )
 
+    def enclosure(self, model: Model) -> tuple[float, float]:
+        """The bound, and an estimate of its error. Its terms cancel where the model is good."""
+        Q12, Q22, *_ = self.solutions(model)
+        value = self.constant + float(np.vdot(model.C @ Q22 - 2 * self.C @ Q12, model.C))
+        sizes = float(np.vdot(np.abs(model.C) @ np.abs(Q22), np.abs(model.C)))
+        return value, self.rounding * abs(self.constant) + 64 * EPS * sizes
+
     def barrier(self) -> tuple[float, Array, Array]:
         """A number that grows without end where the Riccati equation stops being solvable."""
         identity, K1 = np.eye(len(self.T)), self._K1
@@ -135,6 +141,11 @@ class Scaled:
         by_N = self._A1B0.T @ by_S - (self.C0 @ self._B0).T @ both
         sums = (np.asarray(np.bincount(owners, M.diagonal()), np.float64) for M in (by_H, by_N))
         return next(sums), next(sums)
+
+
+def solved(family: Family, H: Array, N: Array, budget: Budget) -> Scaled:
+    """`Scaled` within the budget."""
+    return budget.run(Scaled, family, H, N, long=is_slow(2 * len(family.B0), budget))
 
 
 def optimised(
@@ -152,8 +163,10 @@ def optimised(
 
     The best scalings lie at the edge of solvability, so a plain descent would stall there.
     """
-    rate = np.abs(np.linalg.eigvals(family.A1)).max()
+    rate = np.abs(family.poles).max()
     for index, weight in enumerate(weights):
+        if budget.remaining == 0:
+            break
         budget.notify("Bounding model", index / len(weights))
         model, H, N = _one_stage(
             family,
@@ -190,8 +203,8 @@ def _one_stage(
             return math.inf, x
         model, H, N = unpacked(x)
         try:
-            scaled = Scaled(family, H, N)
-        except Infeasible:
+            scaled = solved(family, H, N, budget)
+        except (Infeasible, OutOfTime):
             return math.inf, x
         (bound, gradient, by_H, by_N), (barrier, up_H, up_N) = scaled.bound(model), scaled.barrier()
         if not (bound > 0 and barrier > 0):
@@ -232,34 +245,39 @@ def feasible_scalings(family: Family, model: Model, budget: Budget) -> tuple[flo
     sizes = np.bincount(family.owners, np.linalg.norm(family.C0, axis=1)) / np.bincount(
         family.owners, np.linalg.norm(family.B0, axis=0)
     )
+    # H scales as the Gramian does.
+    gramian = np.abs(family.plant.B).max() ** 2 / np.abs(family.poles).max()
+    reach = 24 + 40 * family.is_stiff
+    sizes *= 4.0 ** (math.frexp(gramian)[1] // 2)
     N, share = 0 * sizes, 2.0
     found: list[tuple[float, int]] = []
     while not found and share > 1e-9:
         share /= 2
         found = [
             (value, power)
-            for power in range(-24, 25, 2)
-            if (value := _barrier(family.shrunk(share), sizes * 2.0**power, N))
+            for power in range(-reach, reach + 1, 2)
+            if (value := _barrier(family.shrunk(share), sizes * 2.0**power, N, budget))
         ]
     if not found:
         return 0.0, sizes, N
-    H = sizes * 2.0 ** min(found)[1]
+    # Where the barrier is flat, the smallest H gives the lowest bound.
+    H = sizes * 2.0 ** min(power for value, power in found if value < 1.01 * min(found)[0])
     for _ in range(60):
-        if share == 1 or budget.remaining == 0:
+        if share == 1:
             break
         model, H, N = optimised(
             family.shrunk(share), model, H, N, [30.0], budget.quiet(), 25, hold_model=True
         )
         larger = (min(1.0, share * (1 + 2.0**-k)) for k in range(-1, 11))
-        grown = next((s for s in larger if _barrier(family.shrunk(s), H, N)), None)
+        grown = next((s for s in larger if _barrier(family.shrunk(s), H, N, budget)), None)
         if grown is None:
             break
         share = grown
     return share, H, N
 
 
-def _barrier(family: Family, H: Array, N: Array) -> float | None:
+def _barrier(family: Family, H: Array, N: Array, budget: Budget) -> float | None:
     try:
-        return Scaled(family, H, N).barrier()[0]
+        return solved(family, H, N, budget).barrier()[0]
     except Infeasible:
         return None

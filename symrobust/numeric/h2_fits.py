@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
@@ -10,10 +11,12 @@ import scipy.optimize
 
 from symrobust.model.constant import Array
 from symrobust.numeric.quasi_newton import minimise
-from symrobust.numeric.reduced import Coordinates, Model, Plant
-from symrobust.results.budget import Budget
+from symrobust.numeric.reduced import Coordinates, Model, Plant, is_slow
+from symrobust.results.budget import Budget, OutOfTime
 
 _RANDOM_STARTS, _POLISHED = 10, 3
+# A step of SLSQP cannot be interrupted, and its time grows with the cube of the unknowns.
+_MOST_SLSQP_UNKNOWNS = 500
 
 
 def triangular(model: Model) -> Model:
@@ -22,6 +25,8 @@ def triangular(model: Model) -> Model:
 
 
 def largest_error(plants: Sequence[Plant], model: Model) -> float:
+    if not all(np.isfinite(part).all() for part in model):
+        return math.inf
     model = triangular(model)
     if not (model.A.diagonal() < 0).all():
         return math.inf
@@ -32,11 +37,10 @@ def largest_error(plants: Sequence[Plant], model: Model) -> float:
 def h2_optimal(plant: Plant, start: Model, budget: Budget) -> Model:
     """The best local minimum from the start, the dominant poles, and seeded random poles."""
     found = [start]
-    for index, model in enumerate(_starts(plant, start)):
-        if budget.remaining == 0:
-            break
-        budget.notify("Nominal model", index / (_RANDOM_STARTS + 2))
-        found.append(_by_interpolation(plant, model))
+    with suppress(OutOfTime):
+        for index, model in enumerate(_starts(plant, start, budget)):
+            budget.report("Nominal model", index / (_RANDOM_STARTS + 2))
+            found.append(_by_interpolation(plant, model, budget))
     ranked = sorted(found, key=lambda model: largest_error([plant], model))
     polished = [fitted([plant], model, budget) for model in ranked[:_POLISHED]]
     return min(polished, key=lambda model: largest_error([plant], model))
@@ -46,10 +50,12 @@ def fitted(plants: Sequence[Plant], start: Model, budget: Budget) -> Model:
     """A local minimum of the largest error, through p-norms; never worse than the start."""
     best, lowest = start, largest_error(plants, start)
     for power in (1, 1) if len(plants) == 1 else (4, 32, math.inf, math.inf):
+        if budget.remaining == 0:
+            break
         try:
             model = _improved(plants, Coordinates(best), power, budget)
             error = largest_error(plants, model)
-        except (np.linalg.LinAlgError, ValueError):
+        except (np.linalg.LinAlgError, ValueError, OutOfTime):
             continue
         if error < lowest:
             best, lowest = model, error
@@ -72,30 +78,41 @@ def _improved(
         return float(values.max() + np.log(weights.sum()) / power), weights @ slopes / weights.sum()
 
     origin = np.zeros(coordinates.size)
-    if power < math.inf or budget.remaining == 0:
+    if coordinates.size > _MOST_SLSQP_UNKNOWNS:
+        power = min(power, 256)
+    if power < math.inf:
         return coordinates.model(minimise(norm, origin, budget, gain=1e-10 if power == 1 else 1e-5))
-    with warnings.catch_warnings(action="ignore"):
+    iterates = [np.append(origin, logarithms(origin)[0].max())]
+
+    def passed(z: Array) -> None:
+        iterates.append(z.copy())
+
+    def slack(z: Array) -> Array:
+        budget.check()
+        return np.asarray(z[-1] - logarithms(z[:-1])[0])
+
+    with warnings.catch_warnings(action="ignore"), suppress(OutOfTime):
         found = scipy.optimize.minimize(
             lambda z: (z[-1], np.append(origin, 1)),
-            np.append(origin, logarithms(origin)[0].max()),
+            iterates[0],
             jac=True,
             method="SLSQP",
             constraints={
                 "type": "ineq",
-                "fun": lambda z: z[-1] - logarithms(z[:-1])[0],
+                "fun": slack,
                 "jac": lambda z: np.column_stack([-logarithms(z[:-1])[1], np.ones(len(plants))]),
             },
             options={"maxiter": 150, "ftol": 1e-10},
+            callback=passed,
         )
-    return coordinates.model(found.x[:-1])
+        passed(found.x)
+    return coordinates.model(iterates[-1][:-1])
 
 
-def _starts(plant: Plant, truncation: Model) -> Iterator[Model]:
+def _starts(plant: Plant, truncation: Model, budget: Budget) -> Iterator[Model]:
     yield truncation
     order, generator = len(truncation.A), np.random.default_rng(0)
-    poles, vectors = np.linalg.eig(plant.T)
-    inputs, outputs = np.linalg.lstsq(vectors, plant.B)[0], plant.C @ vectors
-    shares = (np.abs(inputs) ** 2).sum(axis=1) * (np.abs(outputs) ** 2).sum(axis=0) / -poles.real
+    poles, shares = budget.run(_modal_shares, plant, long=is_slow(len(plant.T), budget))
     sizes = np.log(np.abs(poles))
     for attempt in range(_RANDOM_STARTS + 1):
         blocks: list[Array] = []
@@ -120,7 +137,15 @@ def _starts(plant: Plant, truncation: Model) -> Iterator[Model]:
         )
 
 
-def _by_interpolation(plant: Plant, model: Model) -> Model:
+def _modal_shares(plant: Plant) -> tuple[np.ndarray, Array]:
+    """The poles, and about what each adds to the squared norm."""
+    poles, vectors = np.linalg.eig(plant.T)
+    inputs, outputs = np.linalg.lstsq(vectors, plant.B)[0], plant.C @ vectors
+    residues = (np.abs(inputs) ** 2).sum(axis=1) * (np.abs(outputs) ** 2).sum(axis=0)
+    return poles, residues / -poles.real
+
+
+def _by_interpolation(plant: Plant, model: Model, budget: Budget) -> Model:
     """The best iterate of the two-sided projection on the optimality conditions."""
     best, lowest, previous = model, largest_error([plant], model), math.inf
     try:
@@ -133,7 +158,7 @@ def _by_interpolation(plant: Plant, model: Model) -> Model:
             error = largest_error([plant], model)
             if error < lowest:
                 best, lowest = model, error
-            if abs(error - previous) < 1e-7 * error:
+            if abs(error - previous) < 1e-7 * error or budget.remaining == 0:
                 break
             previous = error
     except (np.linalg.LinAlgError, ValueError):

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS
-from symrobust.numeric.lyapunov import Lyapunov
+from symrobust.numeric.lyapunov import Lyapunov, is_long
 from symrobust.numeric.structure import balancing_with_ports
 from symrobust.results.budget import Budget
 
@@ -23,25 +23,76 @@ def sylvester(S: Array, T: Array, source: Array, *, transposed: bool = False) ->
     """``S X + X T' = -source``, or ``S' X + X T = -source``, for quasi-triangular S and T."""
     flags = {"trana": "T"} if transposed else {"tranb": "T"}
     X, scale, perturbed = scipy.linalg.lapack.dtrsyl(S, T, -source, **flags)
-    return np.asarray(X * (np.nan if perturbed else 1 / scale))
+    if not perturbed:
+        return np.asarray(X / scale)
+    if transposed:
+        S, T = S.T[::-1, ::-1], T.T[::-1, ::-1]
+        return _graded_sylvester(S, T, source[::-1, ::-1])[::-1, ::-1]
+    return _graded_sylvester(S, T, source)
 
 
-def balanced_plant(plant: Model) -> Model:
-    A, B, C = plant
-    s = balancing_with_ports(np.abs(A), np.abs(B).max(axis=1), np.abs(C).max(axis=0))
-    return Model(A * (s / s[:, None]), B / s[:, None], C * s)
+def _graded_sylvester(S: Array, T: Array, source: Array) -> Array:
+    """LAPACK perturbs a pole that is below the rounding of the largest. Substitution need not."""
+    if not (np.isfinite(S).all() and np.isfinite(T).all()):
+        return source * np.nan
+    (S, U), (T, V) = (scipy.linalg.rsf2csf(M, np.eye(len(M))) for M in (S, T))
+    X, identity = -U.conj().T @ source @ V, np.eye(len(S))
+    for j in reversed(range(len(T))):
+        right = X[:, j] - X[:, j + 1 :] @ T[j, j + 1 :].conj()
+        X[:, j], singular = scipy.linalg.lapack.ztrtrs(S + T[j, j].conj() * identity, right)
+        if singular:
+            return source * np.nan
+    return np.asarray((U @ X @ V.conj().T).real)
+
+
+def is_slow(order: int, budget: Budget) -> bool:
+    """Whether a Schur form and some solves with it could overrun the deadline by a second."""
+    left = budget.remaining
+    return is_long(order, budget) or (left is not None and 6e-9 * order**3 > left + 0.3)
+
+
+def state_scales(plant: Model) -> Array:
+    A, B, C = map(np.abs, plant)
+    return balancing_with_ports(A, B.max(axis=1), C.max(axis=0))
+
+
+def rescaled(plant: Model, s: Array) -> Model:
+    return Model(plant.A * (s / s[:, None]), plant.B / s[:, None], plant.C * s)
 
 
 class Plant:
-    """A plant in Schur coordinates. ``direct`` is a part of the error that no model changes."""
+    """A plant in Schur coordinates. ``direct`` is a part of the error that no model changes.
 
-    def __init__(self, plant: Model, direct: float = 0.0) -> None:
-        A, B, C = balanced_plant(plant)
-        self._solver = solver = Lyapunov(A, False, Budget())
-        self.T, self.B, self.C = solver.T, solver.U.T @ B, C @ solver.U
-        self.is_stable = solver.has_stable_diagonal
-        self.Q = solver.solve(self.B @ self.B.T)
-        self.norm, self.direct = float(np.vdot(self.C @ self.Q, self.C)), direct
+    ``noise`` estimates by what share rounding has changed the squared norm. It is infinite if the
+    plant does not look stable. ``discrete`` is the A of which this plant is the bilinear image.
+    """
+
+    def __init__(self, plant: Model, discrete: Array | None = None) -> None:
+        s = state_scales(plant)
+        A, B, C = rescaled(plant, s)
+        solver = Lyapunov(A, False, Budget())
+        T, U = solver.T, solver.U
+        self.T, self.B, self.C, self.direct = T, U.T @ B, C @ U, 0.0
+        self.norm = self.noise = math.inf
+        if not solver.has_stable_diagonal:
+            return
+        sources = self.B @ self.B.T, self.C.T @ self.C
+        Q, P = solver.solve(sources[0]), solver.solve_adjoint(sources[1])
+        if np.isnan(Q).any() or np.isnan(P).any():
+            Q, P = sylvester(T, T, sources[0]), sylvester(T, T, sources[1], transposed=True)
+        self.norm = float(np.vdot(self.C @ Q, self.C))
+        # The derivative of the squared norm by A is 2 P Q.
+        moved = EPS * np.abs(A)
+        if discrete is not None:
+            inverse = np.abs(np.eye(len(A)) - A) / 2
+            moved += 2 * EPS * inverse @ np.abs(discrete * (s / s[:, None])) @ inverse
+        moved = np.abs(U.T) @ (moved @ np.abs(U) + np.abs(A @ U - U @ T))
+        inputs, outputs = np.abs(U.T) @ np.abs(B), np.abs(C) @ np.abs(U)
+        ports = np.vdot(np.abs(P) @ inputs, np.abs(self.B))
+        ports += np.vdot(outputs @ np.abs(Q), np.abs(self.C))
+        change = float(2 * np.vdot(moved, np.abs(P @ Q)) + 2 * EPS * ports)
+        if math.isfinite(change + self.norm):
+            self.noise = change and change / max(self.norm, change)
 
     def error(self, model: Model) -> tuple[float, Model]:
         """The squared H2 error and its gradient, for a quasi-triangular stable model."""
@@ -56,8 +107,12 @@ class Plant:
         )
         # Rounding counts as error, or a search would find models whose huge terms cancel.
         noise = 64 * EPS * float(self.norm + np.vdot(np.abs(Cm) @ np.abs(Q22), np.abs(Cm))) + 1e-300
-        value = max(value, 0.0) + noise if value > -1e-6 * self.norm else math.inf
+        value = max(value, 0.0) + noise if value >= -1e-6 * self.norm else math.inf
         return value + self.direct, gradient
+
+    def resolves(self, error: float) -> bool:
+        """Whether an error of this size stands out from the rounding of the squared norm."""
+        return error > 1e3 * EPS * self.norm + 1e-299
 
     def projections(self, model: Model) -> tuple[Array, Array]:
         Am, Bm, Cm = model
@@ -71,40 +126,11 @@ class Plant:
         return Model(*map(np.asarray, (dual @ self.T @ V, dual @ self.B, self.C @ V)))
 
 
-def truncated(plant: Model, order: int, *, discrete: bool = False) -> Model:
-    """Balanced truncation. States beyond the minimal order are filled with ones that do nothing."""
-    A, B, C = balanced_plant(plant)
-    solver, roots = Lyapunov(A, discrete, Budget()), []
-    for solve, source in ((solver.solve, B @ B.T), (solver.solve_adjoint, C.T @ C)):
-        values, vectors = np.linalg.eigh(solver.outward(solve(solver.inward(source))))
-        roots.append(vectors * np.sqrt(np.maximum(values, 0)))
-    U, hankel, V = np.linalg.svd(roots[1].T @ roots[0])
-    for kept in range(min(order, int((hankel > 1e-12 * hankel[0]).sum())), -1, -1):
-        scales = hankel[:kept] ** -0.5
-        left, right = (U[:, :kept] * scales).T @ roots[1].T, roots[0] @ V[:kept].T * scales
-        poles = np.linalg.eigvals(left @ A @ right)
-        if (np.abs(poles) < 1 if discrete else poles.real < 0).all():
-            break
-    idle = np.arange(1.0, order - kept + 1)
-    idle = idle / (order + 1) if discrete else -idle * np.abs(solver.T.diagonal()).max()
-    return Model(
-        scipy.linalg.block_diag(left @ A @ right, np.diag(idle)).reshape(order, order),
-        np.pad(left @ B, ((0, order - kept), (0, 0))),
-        np.pad(C @ right, ((0, 0), (0, order - kept))),
-    )
-
-
 def to_continuous(model: Model) -> Model:
     """A map that keeps the order, differences and the H2 norm of strictly proper models."""
     identity = np.eye(len(model.A))
     inverse = np.linalg.inv(identity + model.A)
     return Model((model.A - identity) @ inverse, math.sqrt(2) * inverse @ model.B, model.C)
-
-
-def to_discrete(model: Model) -> Model:
-    identity = np.eye(len(model.A))
-    inverse = np.linalg.inv(identity - model.A)
-    return Model((identity + model.A) @ inverse, math.sqrt(2) * inverse @ model.B, model.C)
 
 
 class Coordinates:
@@ -119,10 +145,14 @@ class Coordinates:
         upper, real = np.flatnonzero(poles.imag > 0), np.flatnonzero(poles.imag == 0)
         real = real[np.argsort(poles[real].real)]
         pairs = [(poles[i], poles[i].conj(), vectors[:, i], vectors[:, i].conj()) for i in upper]
-        pairs += [
-            (poles[i], poles[j] * (1 - 1e-7), vectors[:, i], vectors[:, j])
-            for i, j in zip(real[::2], real[1::2], strict=False)
-        ]
+        modal = np.linalg.solve(vectors, model.B).real
+        for i, j in zip(real[::2], real[1::2], strict=False):
+            # Equal and opposite inputs make the block's Gramian a multiple of the identity.
+            first, second = (np.linalg.norm(modal[k]) or 1.0 for k in (i, j))
+            second *= -1 if modal[i] @ modal[j] > 0 else 1
+            pairs.append(
+                (poles[i], poles[j] * (1 - 1e-7), first * vectors[:, i], second * vectors[:, j])
+            )
         self._w = np.array([math.sqrt(abs(a * b)) for a, b, _, _ in pairs])
         odd = real[-1:] if len(real) % 2 else real[:0]
         self._d = np.abs([*((a + b).real / 2 for a, b, _, _ in pairs), *poles[odd].real])

@@ -9,7 +9,8 @@ from symrobust.analysis.reduction_family import derived_family
 from symrobust.analysis.reduction_plant import Subject
 from symrobust.numeric.bounding import Scaled
 from symrobust.numeric.h2_fits import triangular
-from symrobust.numeric.reduced import Model, Plant, truncated
+from symrobust.numeric.reduced import Model, Plant
+from symrobust.numeric.truncation import truncated
 from tests.support import model, reference_cases
 
 CASES = {case["name"]: case for case in reference_cases("reduction")}
