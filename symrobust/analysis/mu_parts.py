@@ -1,6 +1,7 @@
 """Mu of a matrix, one irreducible part after another."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -24,7 +25,7 @@ from symrobust.model.gauge import Gauge
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.interior_point import Scaled
 from symrobust.numeric.singularity import Constant
-from symrobust.results.budget import OutOfTime
+from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.finding import Finding
 from symrobust.results.perturbed import Scalings
 from symrobust.results.rationals import Bound, to_fraction
@@ -59,7 +60,8 @@ class Solver:
         """The largest of the parts' values, with its Delta set into the whole structure."""
         small, kept = structure, list(range(len(structure)))
         if max(M.shape) <= _SHRUNK_ORDER and any(b.is_repeated and b.rows > 1 for b in structure):
-            M, small, kept = exactly_shrunk(M, structure, self._budget)
+            with suppress(OutOfTime):
+                M, small, kept = exactly_shrunk(M, structure, self._budget.share(0.5))
         parts = []
         with arithmetic(max(M.shape)):
             for chosen in irreducible_parts(M.doubles, small):
@@ -234,7 +236,7 @@ def _of_scalar(M: ComplexMatrix, structure: Structure, bits: int) -> Part:
     return Part(found, 1 / M.doubles, (evidence,))
 
 
-def _root(square: fmpq) -> Any:
+def _root(square: fmpq, budget: Budget) -> Any:
     import sympy
 
     return sympy.sqrt(sympy.Rational(int(square.p), int(square.q)))

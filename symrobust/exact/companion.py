@@ -25,15 +25,19 @@ from symrobust.results.rationals import to_double
 _ATTEMPTS = 6
 # Order cubed times precision, from which mpmath's QR iteration takes about a second.
 _LONG_WORK = 2_000_000
+_LONG_EXACT_WORK = 3e8
 
 
 def real_roots(pencil: Linearisation, bits: int, budget: Budget) -> list[Finding]:
     """The real ``h`` at which the pencil is singular: reciprocals of real eigenvalues."""
     M, _ = _companion(pencil)
-    M, _ = _restricted(M, M ** M.nrows())
-    if not M.nrows():
-        return []
     characteristic = M.charpoly()
+    zeros = next(power for power, value in enumerate(characteristic.coeffs()) if value)
+    if zeros == M.nrows():
+        return []
+    if zeros:
+        M, _ = _restricted(M, M**zeros)
+        characteristic = characteristic.right_shift(zeros)
     distinct = characteristic / characteristic.gcd(characteristic.derivative())
     # A root of multiplicity k keeps only 1/k of its digits.
     multiplicity = max(power for _, power in characteristic.factor_squarefree()[1])
@@ -54,6 +58,13 @@ def real_roots(pencil: Linearisation, bits: int, budget: Budget) -> list[Finding
             if found is not None:
                 return [balls.padded(*balls.bounds(1 / value), bits) for value in found]
     raise LimitError("The companion eigenvalues did not settle. Use the method 'exact'.")
+
+
+def is_long(pencil: Linearisation, budget: Budget) -> bool:
+    """Whether the exact steps, which cannot be interrupted, could overrun a timeout."""
+    bits = max((x.height_bits() for x in (*pencil.lead.values(), *pencil.tail.values())), default=1)
+    work = max(pencil.size, len(pencil.states)) ** 4 * pencil.size * bits
+    return budget.timeout is not None and work > _LONG_EXACT_WORK
 
 
 def last_unknown(pencil: Linearisation) -> fmpq:
@@ -187,7 +198,7 @@ def _polished_eigenvalues(M: fmpq_mat, polynomial: fmpq_poly, budget: Budget) ->
         for z in map(mpmath.mpmathify, starts.tolist()):
             for _ in range(8 + mpmath.mp.prec.bit_length()):
                 budget.check()
-                value, slope = mpmath.polyval(coefficients, z, derivative=True)
+                value, slope = _horner(coefficients, z)
                 if not slope:
                     return []
                 z -= value / slope
@@ -201,6 +212,14 @@ def _polished_eigenvalues(M: fmpq_mat, polynomial: fmpq_poly, budget: Budget) ->
 
 def _coefficients(polynomial: fmpq_poly) -> list[Any]:
     return list(_to_mpmath([polynomial.coeffs()[::-1]]))
+
+
+def _horner(coefficients: list[Any], z: Any) -> tuple[Any, Any]:
+    """The value and the slope. mpmath's versions disagree on the order that ``polyval`` takes."""
+    value = slope = mpmath.mpf(0)
+    for coefficient in coefficients:
+        value, slope = value * z + coefficient, slope * z + value
+    return value, slope
 
 
 def _real_among(
@@ -245,8 +264,8 @@ def _by_eigenvalues(
     tops, slopes = _coefficients(top), _coefficients(characteristic.derivative())
     below, above = _to_mpmath([list(ends)])
     total = mpmath.fsum(
-        mpmath.polyval(tops, z)
-        / mpmath.polyval(slopes, z)
+        _horner(tops, z)[0]
+        / _horner(slopes, z)[0]
         * ((mpmath.log1p(-below * z) - mpmath.log1p(-above * z)) / z if z else above - below)
         for z in poles
     )

@@ -1,20 +1,21 @@
 """Polynomial matrices over the integers: their characteristic polynomials and adjugates."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from flint import fmpq_mat, fmpz, fmpz_mat
 
-from symrobust.exact.ring import Element, Powers, Ring, terms_of
+from symrobust.exact.ring import Element, Powers, Ring, allow_product, terms_of
 from symrobust.model.constant import Shape
 from symrobust.model.polynomial_form import PolynomialMatrix
-from symrobust.results.budget import Budget
+from symrobust.results.budget import Budget, TooLarge
 
 Coefficients = dict[Powers, fmpz_mat]
 _STAGE = "Characteristic polynomial"
 # The fourth power of the order, times the entries' bits, from which one takes about a second.
 _LONG_WORK = 3e10
+_MOST_ENTRIES = 3e7
 
 
 class IntegerMatrix(NamedTuple):
@@ -58,7 +59,10 @@ def characteristic_polynomial(A: IntegerMatrix, ring: Ring, budget: Budget) -> l
         degree = _degree_bound(A)
         if degree <= 4 * A.shape[0]:
             return _by_interpolation(A, degree, ring, budget)
-    return _by_traces(A, ring, budget)
+    # Many variables, each in a few entries, are better left inside the entries.
+    filled = sum(sum(map(bool, part.entries())) for part in A.coefficients.values())
+    is_scattered = len(A.coefficients) > 6 and filled <= 2 * A.shape[0] * len(A.coefficients)
+    return (_by_entries if is_scattered and ring.variables > 1 else _by_traces)(A, ring, budget)
 
 
 def transfer_numerators(
@@ -72,7 +76,7 @@ def transfer_numerators(
     columns: Coefficients = {}
     for coefficient in characteristic[:-1]:
         columns = _product(A.coefficients, columns, budget)
-        _add_multiple(columns, coefficient, B.coefficients)
+        _add_multiple(columns, coefficient, B.coefficients, budget)
         yield _product(C.coefficients, columns, budget)
 
 
@@ -112,10 +116,35 @@ def _by_traces(A: IntegerMatrix, ring: Ring, budget: Budget) -> list[Element]:
     power: Coefficients = {}
     for k in range(1, n + 1):
         budget.report(_STAGE, (k - 1) / n)
-        _add_multiple(power, found[-1], identity)
+        _add_multiple(power, found[-1], identity, budget)
         power = _product(A.coefficients, power, budget)
         traces = {p: sum((part[i, i] for i in range(n)), fmpz(0)) for p, part in power.items()}
         found.append(ring.from_terms({p: -trace // k for p, trace in traces.items() if trace}))
+    return found
+
+
+def _by_entries(A: IntegerMatrix, ring: Ring, budget: Budget) -> list[Element]:
+    """Berkowitz's recursion over the leading submatrices, which needs no division."""
+    n, zero = A.shape[0], ring.constant(0)
+    flat = entries(A.coefficients, A.shape, ring)
+
+    def dot(left: Iterable[Element], right: Iterable[Element]) -> Element:
+        total = zero
+        for x, y in zip(left, right, strict=False):
+            if x and y:
+                allow_product(x, y, budget)
+                total += x * y
+        return total
+
+    found = [ring.constant(1)]
+    for k in range(n):
+        budget.report(_STAGE, k / n)
+        rows, vector = [flat[i * n : i * n + k] for i in range(k + 1)], flat[k : k * n : n]
+        column = [ring.constant(1), -flat[k * n + k]]
+        for power in range(k):
+            vector = [dot(row, vector) for row in rows[:k]] if power else vector
+            column.append(-dot(rows[k], vector))
+        found = [dot(found, column[i::-1]) for i in range(k + 2)]
     return found
 
 
@@ -128,8 +157,11 @@ def _product(left: Coefficients, right: Coefficients, budget: Budget) -> Coeffic
     return total
 
 
-def _add_multiple(total: Coefficients, factor: Element, source: Coefficients) -> None:
+def _add_multiple(
+    total: Coefficients, factor: Element, source: Coefficients, budget: Budget
+) -> None:
     for powers, value in terms_of(factor).items():
+        budget.check()
         for others, part in source.items():
             _accumulate(total, powers, others, part * value)
 
@@ -140,3 +172,8 @@ def _accumulate(total: Coefficients, powers: Powers, others: Powers, part: fmpz_
         part = part + total.pop(key)
     if not part.is_zero():
         total[key] = part
+    if len(total) * (part.nrows() * part.ncols() + 40) > _MOST_ENTRIES:
+        raise TooLarge(
+            "The characteristic polynomial has too many terms for the memory. Use the method "
+            "'numeric', or fix some parameters."
+        )

@@ -1,7 +1,6 @@
 """Local searches for the smallest perturbation that makes ``I - Delta M`` singular."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.singularity import INSIDE, Bordered, Family, Perturbation, corrected
 from symrobust.numeric.unknowns import Unknowns
 from symrobust.results.budget import Budget
+from symrobust.results.shared_settings import without_scipy_warnings
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,10 @@ def starting_vectors(
 ) -> Iterator[Matrix]:
     """Vectors w from the span of the dual, which balance the blocks if they can."""
     generator, rank = np.random.default_rng(0), dual.shape[1]
-    labels = np.eye(len(structure))
     weights = np.where(structure.free, size**2, 1.0)
 
     def forms(V: Matrix, owner: np.ndarray) -> Matrix:
-        return np.asarray(np.einsum("ki,ka,kb->iab", labels[owner], V.conj(), V, optimize=True))
+        return np.array([V[owner == i].conj().T @ V[owner == i] for i in range(len(structure))])
 
     excess = (
         forms(dual, structure.w_labels)
@@ -155,8 +154,7 @@ def descend(
         return known[x.tobytes()]
 
     gradient = np.eye(len(unknowns.start))[-2]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with without_scipy_warnings():
         x = scipy.optimize.minimize(
             lambda x: (x[-2], gradient),
             unknowns.start,
