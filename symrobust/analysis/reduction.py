@@ -106,8 +106,7 @@ def reduce_model(
             if full_blocks and system.dt:
                 raise AssumptionError("The method 'bounding' needs continuous time.")
             subject = Subject(system, V, R, grace)
-            search = budget.share(0.5)
-            methods, bound = Methods(subject, order, search, grace), None
+            methods, bound = Methods(subject, order, budget.share(0.5), grace), None
             methods.look_for_unstable_points()
             if method == "bounding":
                 family = (
@@ -123,12 +122,16 @@ def reduce_model(
                     "balanced": methods.balanced,
                 }
                 found = searches[method]()
-            hurried, model = search.remaining == 0, subject.outward(found, method)
+            hurried, model = methods.is_hurried, subject.outward(found, method)
             if method == "bounding":
                 bound = cost_bound(family, H, N, subject, model, grace)
             costs = true_costs(subject, model, tolerance, grace)
             if method == "minimax" and system.parameters:
                 model, costs = _continued(subject, methods, found, (model, costs), tolerance, grace)
+            elif method in ("minimax", "nominal") and (rival := methods.rival(found)):
+                other = subject.outward(rival, method)
+                checked = (model, costs), (other, true_costs(subject, other, tolerance, grace))
+                model, costs = min(checked, key=lambda pair: pair[1][0].upper)
             nominal, worst = costs
             if bound is not None and full_blocks:
                 worst = up_to_the_bound(subject, full_blocks, family, model, bound, grace)

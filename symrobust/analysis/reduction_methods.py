@@ -29,6 +29,12 @@ class Methods:
     def __init__(self, subject: Subject, order: int, budget: Budget, grace: Budget) -> None:
         self._subject, self._order, self._budget, self._grace = subject, order, budget, grace
         self._points: list[Shares] = []
+        self._was_cut_short = False
+
+    @property
+    def is_hurried(self) -> bool:
+        """Whether more time could have given another model."""
+        return self._was_cut_short or self._budget.remaining == 0
 
     def look_for_unstable_points(self) -> None:
         """An unstable point is best reported before any search."""
@@ -42,16 +48,24 @@ class Methods:
         return self._subject.rounded.truncated(self._order, self._grace)
 
     def balanced(self) -> Model:
-        with suppress(OutOfTime):
+        try:
             self._subject.rounded.refine(self._budget)
+        except OutOfTime:
+            self._was_cut_short = True
         return self._subject.rounded.truncated(self._order, self._grace)
 
     def nominal(self) -> Model:
+        return h2_optimal(self._subject.nominal, self._start, self._budget)
+
+    def rival(self, found: Model) -> Model | None:
+        """The truncation, if rounding may have led the search for the nominal model astray."""
         plant = self._subject.nominal
-        if not plant.resolves(largest_error([plant], self._start)):
-            # A search could only follow the rounding errors.
+        error = largest_error([plant], found)
+        if plant.resolves(error) and error > 10 * plant.noise * plant.norm:
+            return None
+        with suppress(OutOfTime):
             return self.balanced()
-        return h2_optimal(plant, self._start, self._budget)
+        return None
 
     def bounding(
         self, family: bounding.Family, H: Any = None, N: Any = None, *, is_needed: bool = True
@@ -95,10 +109,12 @@ class Methods:
                     starts.append(self.bounding(family, is_needed=False)[0])
         self._points = subject.samples()[: min(2 ** len(subject.system.parameters), 16)]
         found = []
-        with suppress(OutOfTime):
+        try:
             for index, start in enumerate(starts):
                 self._budget.notify("Minimax model", index / len(starts))
                 found.append(self._exchanged(start))
+        except OutOfTime:
+            self._was_cut_short = True
         return min(found, key=lambda pair: pair[0])[1] if found else starts[0]
 
     def with_point(self, model: Model, worst: WorstCase) -> Model | None:
@@ -119,7 +135,9 @@ class Methods:
             for _ in range(_ROUNDS):
                 plants = [self._subject.at(shares, self._budget) for shares in self._points]
                 # Some time is left to judge the fit.
-                model = fitted(plants, model, self._budget.share(0.7))
+                share = self._budget.share(0.7)
+                model = fitted(plants, model, share)
+                self._was_cut_short |= share.remaining == 0
                 value, shares = self._worst(model)
                 best, lowest = (model, value) if value < lowest else (best, lowest)
                 if value <= largest_error(plants, model) * (1 + 1e-6):

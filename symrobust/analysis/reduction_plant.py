@@ -123,8 +123,6 @@ class Subject:
         name = f"{self.system.name or 'The model'}, reduced to order {len(model.A)} ({method})"
         error = largest_error([self.nominal], model)
         allowed = 1e-9 * error + 16 * EPS * self.nominal.norm
-        # An error that the search cannot resolve may be far smaller than the rounding's.
-        is_unresolved = not self.nominal.resolves(error)
         for digits in _MODEL_DIGITS:
             a, b, c = (_shortened(part, digits) for part in (A, B, C))
             short = assemble(StateSpace(a, b, c, matrices(self.fixed).D), (), self.system.dt, name)
@@ -132,9 +130,12 @@ class Subject:
                 back = self.in_search_form(short)
             except ZeroDivisionError:
                 continue
-            same = all(np.allclose(x, y, 4 * EPS, 0) for x, y in zip(back, model, strict=True))
-            near = abs(largest_error([self.nominal], back) - error) <= allowed
-            if same or (near and not (is_unresolved and digits == _MODEL_DIGITS[0])):
+            pairs = zip(back, model, strict=True)
+            if all(np.allclose(x, y, 4 * EPS, EPS**2 * np.abs(y).max()) for x, y in pairs):
+                break
+            # An error that doubles cannot resolve may be far smaller than that of the rounding.
+            change = abs(largest_error([self.nominal], back) - error)
+            if self.nominal.resolves(error) and change <= allowed:
                 break
         return short
 

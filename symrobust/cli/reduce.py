@@ -8,6 +8,8 @@ from typer import Option
 from symrobust.cli import arguments as given
 from symrobust.cli.terminal import finish, progress_display, reported_errors
 
+_LATE_SECONDS = 0.4
+
 
 def reduce(
     order: Annotated[int, Option(metavar="K", help="The reduced model's number of states.")],
@@ -38,10 +40,14 @@ def reduce(
         save = given.picture_saver(plot)
         system, budget, results = given.chosen_model(model, example), read_budget(timeout, None), {}
         methods, errors = list(dict.fromkeys([method, *METHODS])), []
+        # Each method may overrun its share a little, and that must not add up.
+        latest = read_budget(None if timeout is None else timeout + _LATE_SECONDS, None)
         with progress_display() as progress:
             for left, name in zip(range(len(methods), 0, -1), methods, strict=True):
                 seconds = budget.remaining and budget.remaining / left
                 try:
+                    if results and latest.remaining == 0:
+                        raise symrobust.LimitError(f"Not tried, since {budget.expiry_reason}.")
                     results[name] = symrobust.reduce_model(
                         system, order, name, rtol=rtol, timeout=seconds, progress=progress
                     )

@@ -17,7 +17,7 @@ from symrobust.errors import LimitError
 from symrobust.exact.complex_roots import complex_roots
 from symrobust.exact.routh import is_hurwitz
 from symrobust.model.constant import Array
-from symrobust.results.budget import Budget, OutOfTime
+from symrobust.results.budget import Budget
 from symrobust.results.precision import ball_precision
 
 _BITS = (512, 1024, 2048, 4096, 8192, 16384)
@@ -214,10 +214,7 @@ def _cholesky(M: arb_mat, budget: Budget) -> tuple[arb_mat, list[arb]] | None:
 
 def _afford(products: int, order: int, budget: Budget) -> None:
     """FLINT cannot be interrupted, so work that would end well past the deadline is not begun."""
-    budget.check()
-    left = budget.remaining
-    if left is not None and products * order**3 * (ctx.prec / 512) ** 1.5 * 1e-7 > left + 0.3:
-        raise OutOfTime(f"The plant cannot be balanced before {budget.expiry_reason}.")
+    budget.allow(products * order**3 * (ctx.prec / 512) ** 1.5 * 1e-7)
 
 
 def _is_silent(plant: ExactPlant, budget: Budget) -> bool:

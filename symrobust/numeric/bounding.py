@@ -268,11 +268,12 @@ def feasible_scalings(family: Family, model: Model, budget: Budget) -> tuple[flo
         model, H, N = optimised(
             family.shrunk(share), model, H, N, [30.0], budget.quiet(), 25, hold_model=True
         )
-        larger = (min(1.0, share * (1 + 2.0**-k)) for k in range(-1, 11))
-        grown = next((s for s in larger if _barrier(family.shrunk(s), H, N, budget)), None)
+        # The barrier does not see the edge where H stops outweighing N, so a larger H is tried too.
+        larger = ((min(1.0, share * (1 + 2.0**-k)), h) for h in (H, 2 * H) for k in range(-1, 11))
+        grown = next(((s, h) for s, h in larger if _barrier(family.shrunk(s), h, N, budget)), None)
         if grown is None:
             break
-        share = grown
+        share, H = grown
     return share, H, N
 
 

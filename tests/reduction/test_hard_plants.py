@@ -44,7 +44,7 @@ def error_of_truncation(plant, order):
         return mpmath.matrix([[mpmath.mpf(x.numerator) / x.denominator for x in row] for row in M])
 
     def rational(M):
-        return np.array([[Fraction(mpmath.nstr(x, 60)) for x in row] for row in M.tolist()])
+        return np.array([[Fraction(mpmath.nstr(x, 36)) for x in row] for row in M.tolist()])
 
     with mpmath.workdps(150):
         gramians = oracles.gramian(A, B @ B.T, discrete), oracles.gramian(A.T, C.T @ C, discrete)
@@ -76,6 +76,7 @@ FIXED = {
     "wide": (TF("(s + 3e-4)(s + 3)(s + 3e4)", "(s + 1e-6)(s + 0.01)(s + 100)(s + 1e6)"), 2),
     "wider": (sr.UncertainSystem(np.diag([-1e-10, -1, -1e10]), [1e-5, 2, 3e5], [1, 1, 1]), 2),
     "small error": (TF(1, "(s + 1)^10"), 9),
+    "below the noise": (TF("s + 0.37", "(s^2 + 6e-7s + 0.36)^2*(s^2 + 6e-8s + 36e-6)"), 4),
     "cascade": (CASCADE, 4),
 }
 
