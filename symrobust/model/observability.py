@@ -11,14 +11,16 @@ from collections import deque
 from functools import reduce
 from typing import NamedTuple
 
-from flint import fmpq_mpoly, nmod_mat
+from flint import arb_mat, fmpq_mpoly, nmod_mat
 
 from symrobust.errors import ModelError
-from symrobust.model import matrix
+from symrobust.model import irrational, matrix
 from symrobust.model import polynomial as poly
+from symrobust.model.irrational import Irrational
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
+from symrobust.results.precision import ball_precision
 
 Row = list[fmpq_mpoly]
 _PRIME = 2**61 - 1
@@ -62,6 +64,23 @@ def is_observable(space: StateSpace) -> bool:
         rows, known = nmod_mat(2 * rank, A.nrows(), [x for r in stacked for x in r], _PRIME), rank
         # Squaring doubles the number of powers that the rows hold.
         A = A * A
+
+
+def is_observable_at_its_constants(space: StateSpace) -> bool:
+    """The same with the irrational constants at their values, where `is_observable` has symbols."""
+    generator, names = random.Random(0), matrix.variables(space.A) | matrix.variables(space.C)
+    parameters = sorted(name for name in names if not isinstance(name, Irrational))
+    point = {name: Scalar.of(generator.getrandbits(30)) for name in parameters}
+    n = space.A.shape[0]
+    with ball_precision(1024 + 256 * n):
+        A, rows = (arb_mat(*part.shape) for part in (space.A, space.C))
+        for balls, part in ((A, space.A), (rows, space.C)):
+            for place, x in matrix.entries(matrix.substitute(part, point)).items():
+                balls[place] = irrational.value(x)
+        gram = arb_mat(n, n)
+        for _ in range(n):
+            gram, rows = gram + rows.transpose() * rows, rows * A
+        return not gram.det().contains(0)
 
 
 def _modular(M: ParametricMatrix) -> nmod_mat:

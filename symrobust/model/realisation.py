@@ -5,18 +5,23 @@ not be moved by any controller. But no pole is lost: every denominator, as it wa
 the characteristic polynomial.
 """
 
-import warnings
 from collections.abc import Mapping
 from functools import reduce
 from typing import NamedTuple
 
 from flint import fmpq_mpoly
 
+from symrobust.errors import warn
 from symrobust.model import matrix
 from symrobust.model import polynomial as poly
 from symrobust.model.irrational import Irrational
 from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.observability import Units, is_observable, observable_part
+from symrobust.model.observability import (
+    Units,
+    is_observable,
+    is_observable_at_its_constants,
+    observable_part,
+)
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
 
@@ -24,6 +29,7 @@ Place = tuple[int, int]
 # The frequency variable, under a name that no parameter can have.
 _S = ""
 _ONE = Scalar.of(1)
+_MOST_CHECKED_STATES = 40
 
 
 class Ratio(NamedTuple):
@@ -49,7 +55,25 @@ def realised(entries: Mapping[Place, Ratio], shape: tuple[int, int]) -> StateSpa
             if _order(smaller) < sum(_order(parts[place]) for place in group):
                 parts = {p: part for p, part in parts.items() if p not in group}
                 parts[min(group)] = smaller
-    return _in_parallel([parts[place] for place in sorted(parts)], shape)._replace(D=D)
+    space = _in_parallel([parts[place] for place in sorted(parts)], shape)._replace(D=D)
+    if len(proper) > 1:
+        _warn_of_related_constants(space)
+    return space
+
+
+def _warn_of_related_constants(space: StateSpace) -> None:
+    """As symbols, the constants hide that ``s - sqrt(2)`` divides ``s^2 - 2``."""
+    names = [name for part in space[:3] for name in matrix.variables(part)]
+    if _order(space) > _MOST_CHECKED_STATES or not any(isinstance(n, Irrational) for n in names):
+        return
+    if any(
+        is_observable(s) and not is_observable_at_its_constants(s) for s in (space, _dual(space))
+    ):
+        warn(
+            "Through an identity between its irrational constants, the transfer matrix seems to "
+            "need fewer states than it got. Feedback cannot move the poles of the others. Write "
+            "each shared factor in the same way, or give A, B, C and D instead."
+        )
 
 
 class _Ring:
@@ -142,11 +166,10 @@ def _minimal(entries: Mapping[Place, Ratio], shape: tuple[int, int], ring: _Ring
         found = start if is_observable(start) else observable_part(start, ring.units)
         if found is not None:
             return _with_cancelled_poles(_dual(found) if is_flipped else found, entries, ring)
-    warnings.warn(
+    warn(
         "No minimal realisation of the transfer matrix was found that holds for all values of its "
         "parameters. Some poles are repeated, and feedback cannot move the copies. "
-        "Give A, B, C and D instead.",
-        stacklevel=2,
+        "Give A, B, C and D instead."
     )
     start, is_flipped = starts[0]
     return _dual(start) if is_flipped else start

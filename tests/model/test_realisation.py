@@ -8,6 +8,7 @@ from sympy.polys.matrices import DomainMatrix
 
 import symrobust as sr
 
+pytestmark = pytest.mark.filterwarnings("error::symrobust.ModelWarning")
 s, a, b, c, d = sympy.symbols("s a b c d")
 TF = sr.UncertainSystem.from_transfer_function
 
@@ -109,6 +110,20 @@ def test_entries_that_need_all_their_states_keep_them():
     assert system == sr.UncertainSystem(
         np.diag([-1, -3, -1]), [[1, 0], [1, 0], [0, 1]], [[1, 0, 0], [0, 5, 2]]
     )
+
+
+@pytest.mark.parametrize(
+    ("num", "den"),
+    [
+        ([[[1], [1]]], [[[1, "-sqrt(2)"], [1, 0, -2]]]),
+        ([[["sqrt(2)"], [2]], [[1], ["sqrt(2)"]]], [1, -1]),
+        # The residue has rank 2, but no factors of that rank that are polynomial.
+        ([[[0], ["a"], ["b"]], [["-a"], [0], ["c"]], [["-b"], ["-c"], [0]]], [1, 1]),
+    ],
+)
+def test_a_pole_is_never_repeated_in_silence(num, den):
+    with pytest.warns(sr.ModelWarning, match="cannot move"):
+        TF(num, den)
 
 
 def test_the_loop_around_a_shared_pole():
