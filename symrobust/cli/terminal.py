@@ -43,7 +43,8 @@ def reported_warnings() -> Iterator[None]:
             usual(message, category, *rest, **more)
         elif str(message) not in shown:
             shown.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
+            # In one piece, since the workers of a batch share the stream.
+            sys.stderr.write(f"Warning: {message}\n")
 
     with warnings.catch_warnings():
         usual, warnings.showwarning = warnings.showwarning, show
