@@ -38,7 +38,8 @@ def reduce(
         from symrobust.report.reductions import reductions_table
 
         save = given.picture_saver(plot)
-        system, budget, results = given.chosen_model(model, example), read_budget(timeout, None), {}
+        system, budget = given.chosen_model(model, example), read_budget(timeout, None)
+        results: dict[str, symrobust.Reduction] = {}
         methods, errors = list(dict.fromkeys([method, *METHODS])), []
         # Each method may overrun its share a little, and that must not add up.
         latest = read_budget(None if timeout is None else timeout + _LATE_SECONDS, None)
