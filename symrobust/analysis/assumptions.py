@@ -11,6 +11,7 @@ from symrobust.analysis.problem import Problem
 from symrobust.errors import AssumptionError, LimitError, ModelError, printable
 from symrobust.model import matrix
 from symrobust.model.parameter import Parameter
+from symrobust.model.polynomial import ONE
 from symrobust.model.scalar import Scalar
 from symrobust.model.system import UncertainSystem, derived, nominal_system
 from symrobust.results.budget import Budget
@@ -77,8 +78,8 @@ def require_defined(system: UncertainSystem, *, performance: bool) -> None:
     values = {p.name: Scalar.of(to_fmpq(p.nominal)) for p in system.parameters}
     for letter, part in zip("ABCD" if performance else "A", simplified(system), strict=False):
         try:
-            for function in matrix.terms(part):
-                without_zero_terms(function.substitute(values))
+            for bottom in {Scalar(function.denominator, ONE) for function in matrix.terms(part)}:
+                without_zero_terms(Scalar.of(1) / bottom.substitute(values))
         except ModelError:
             raise AssumptionError(
                 f"{letter} is undefined at {nominal_text(system.parameters)}: a denominator is 0 "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from decimal import ROUND_DOWN, Context
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -21,7 +21,7 @@ from symrobust.analysis.options import (
     read_positive,
     refuse_companion,
 )
-from symrobust.errors import AssumptionError
+from symrobust.errors import AssumptionError, LimitError
 from symrobust.exact.regions import ExactRegions
 from symrobust.model import constant
 from symrobust.model.affine import AffineProblem, Spectra
@@ -31,6 +31,7 @@ from symrobust.model.region import Region, edge_systems
 from symrobust.model.system import UncertainSystem
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.regions import Gramians, NumericRegions, best_omega
+from symrobust.results.decimals import decimal_text, short_text
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval
@@ -45,6 +46,8 @@ from symrobust.results.rationals import (
 from symrobust.results.regions import LyapunovRegions
 from symrobust.results.result import Guarantee
 from symrobust.results.topic import Topic
+
+_ADJUSTMENTS = 4
 
 
 def lyapunov_regions(
@@ -102,14 +105,27 @@ def lyapunov_regions(
         gramians = None if exact and max_cost is None else Gramians(problem.A.doubles, budget)
         if exact or gramians is None or not gramians.seems_stable:
             _require_stable(system, options)
-        if gramians is not None and max_cost is not None:
-            problem = _with_best_omega(problem, gramians, read_positive(max_cost, "max_cost"))
-        kernel = (
-            ExactRegions(problem, budget, reader.rounding)
-            if exact or gramians is None
-            else NumericRegions(problem, gramians, budget)
-        )
-        spectra = kernel.spectra(options.bits + 4, budget)
+        bound = None if max_cost is None else read_positive(max_cost, "max_cost")
+        if gramians is not None and bound is not None:
+            best = None
+            # The exact path needs no more than a suggestion from doubles.
+            with suppress(LimitError, OverflowError, np.linalg.LinAlgError):
+                best = best_omega(problem, gramians, to_double(bound))
+            problem = _with_omega(problem, Fraction(best or 1))
+        for attempt in range(_ADJUSTMENTS):
+            kernel = (
+                ExactRegions(problem, budget, reader.rounding)
+                if exact or gramians is None
+                else NumericRegions(problem, gramians, budget)
+            )
+            spectra = kernel.spectra(options.bits + 4, budget)
+            if bound is None or (
+                spectra.cost_bound.upper <= to_fraction(bound) and (best or attempt)
+            ):
+                break
+            problem = _within_cost(problem, spectra, to_fraction(bound))
+        else:
+            raise LimitError("Doubles cannot keep to max_cost. Use the method 'exact'.")
     labels = {
         "guarantee": Guarantee.PROVED if exact and not reader.is_rounded else Guarantee.NUMERICAL,
         "method": "exact" if exact else "numeric",
@@ -135,11 +151,21 @@ def _require_stable(system: UncertainSystem, options: Options) -> None:
         raise AssumptionError(f"{unstable}. Choose nominal values where it is stable.")
 
 
-def _with_best_omega(problem: AffineProblem, gramians: Gramians, max_cost: fmpq) -> AffineProblem:
-    omega, nominal = best_omega(problem, gramians, to_double(max_cost))
-    if omega is None:
-        raise AssumptionError(f"max_cost must be above the nominal cost, which is {nominal:.6g}.")
-    short = to_rational(Context(prec=10, rounding=ROUND_DOWN).create_decimal(omega), "omega")
+def _within_cost(problem: AffineProblem, spectra: Spectra, max_cost: Fraction) -> AffineProblem:
+    """Doubles chose omega, and may have misjudged the cost, which is affine in it."""
+    nominal, cost = spectra.nominal_cost, spectra.cost_bound
+    if nominal.upper >= max_cost:
+        shown = short_text(nominal.upper)
+        if nominal.lower < max_cost:
+            raise LimitError(f"Doubles cannot tell max_cost from the nominal cost, about {shown}.")
+        raise AssumptionError(f"max_cost must be above the nominal cost, which is {shown}.")
+    slope = cost.upper - nominal.lower
+    share = Fraction((max_cost - nominal.upper) / slope) if slope > 0 else Fraction(1)
+    return _with_omega(problem, to_fraction(problem.Omega.entry(0, 0)) * share)
+
+
+def _with_omega(problem: AffineProblem, omega: Fraction) -> AffineProblem:
+    short = to_rational(decimal_text(omega, 10, "down"), "omega")
     shape = problem.A.shape
     return problem._replace(
         Omega=constant.combine(shape, [(short, constant.Rationals.identity(shape[0]))])

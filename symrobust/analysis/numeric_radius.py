@@ -26,7 +26,7 @@ from symrobust.results.rationals import is_infinite, to_double, to_fmpq, to_frac
 
 _MOST_RAYS = 300
 # Describing the witness may take this long after the time has run out.
-_GRACE_SECONDS = 0.5
+_GRACE_SECONDS = 0.25
 # A search with no failure goes on until the perturbation is this many times the nominal matrix.
 _DWARFED = 1e3
 

@@ -69,7 +69,7 @@ def _worst(path: Path, gauge: Gauge) -> Finding:
     if radius.lower >= 1:
         return largest_norm(path, gauge)
     at_centre = Path(
-        path.problem, path.options, path.budget.extended(1), exact=path.is_exact
+        path.problem, path.options, path.budget.extended(0.25), exact=path.is_exact
     ).norm_at(gauge.centre)
     return Finding(
         at_centre.lower,

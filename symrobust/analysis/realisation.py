@@ -8,18 +8,20 @@ import numpy as np
 import scipy.linalg
 from flint import arb_mat, fmpq_mat
 
-from symrobust.exact.coordinates import gramian_factor, transformed
+from symrobust.errors import LimitError
+from symrobust.exact import gramians
+from symrobust.exact.coordinates import transformed
 from symrobust.model import matrix
 from symrobust.model.constant import Array
 from symrobust.model.state_space import StateSpace
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.response import Response
 from symrobust.numeric.structure import balancing
-from symrobust.results.budget import Budget, OutOfTime
+from symrobust.results.budget import Budget
 
 # Above this order, work in high precision would take far longer than the question.
 _MOST_ORDER = 80
-_PRECISIONS = (512, 2048, 8192)
+_BITS = 512
 
 
 def well_conditioned(
@@ -30,7 +32,7 @@ def well_conditioned(
     if not 1 < len(given[0]) <= _MOST_ORDER or not given[3].size:
         return best
     least = math.inf
-    with suppress(OutOfTime):
+    with suppress(LimitError, gramians.NotStable):
         for found in _realisations(space, given[:3], budget, discrete=bool(sample_time)):
             error, unavoidable = _errors([*found, given[3]], sample_time, budget)
             if error < least:
@@ -44,16 +46,14 @@ def _realisations(
     space: StateSpace, given: list[Array], budget: Budget, *, discrete: bool
 ) -> Iterator[list[Array]]:
     A, B, C = (matrix.as_constant(part).to_flint() for part in space[:3])
-    yield from _nearly_triangular(A, B, C, given[0], [], _PRECISIONS[0])
+    yield from _nearly_triangular(A, B, C, given[0], [], _BITS)
     yield given
-    for bits in _PRECISIONS:
-        factor = gramian_factor(A, B, bits, budget, discrete=discrete)
-        normal = None if factor is None else transformed(A, B, C, [factor], bits)
-        if factor is not None and normal is not None:
-            yield normal
-            yield from _nearly_triangular(A, B, C, normal[0], [factor], bits)
-        if bits * len(given[0]) ** 3 > 1e7:
-            return
+    found = gramians.balancing(gramians.ExactPlant(A, B, C, discrete), balancing(given[0]), budget)
+    basis, bits = found.T.mid(), 2 * found.bits
+    balanced = transformed(A, B, C, [basis], bits)
+    if balanced is not None and all(np.isfinite(part).all() for part in balanced):
+        yield balanced
+        yield from _nearly_triangular(A, B, C, balanced[0], [basis], bits)
 
 
 def _nearly_triangular(

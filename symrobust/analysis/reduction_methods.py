@@ -39,8 +39,9 @@ class Methods:
     def look_for_unstable_points(self) -> None:
         """An unstable point is best reported before any search."""
         budget = self._budget.share(0.25)
-        with suppress(OutOfTime):
-            for shares in self._subject.samples():
+        for shares in self._subject.samples():
+            # A point that doubles cannot hold, or that there is no time for, is left to the costs.
+            with suppress(LimitError):
                 self._subject.at(shares, budget)
 
     @cached_property
@@ -115,6 +116,9 @@ class Methods:
                 found.append(self._exchanged(start))
         except OutOfTime:
             self._was_cut_short = True
+        except LimitError:
+            # Doubles cannot hold the plant at some point, so no fit can take that in.
+            pass
         return min(found, key=lambda pair: pair[0])[1] if found else starts[0]
 
     def with_point(self, model: Model, worst: WorstCase) -> Model | None:
@@ -124,7 +128,7 @@ class Methods:
                 return None
             self._points.append(self._subject.shares_of(worst.witness))
             value, better = self._exchanged(model)
-        except OutOfTime:
+        except LimitError:
             return None
         return better if value < worst.lower * (1 - 1e-5) else None
 

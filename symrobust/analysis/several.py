@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 RadiusSearch: TypeAlias = "ExactRadius | NumericRadius"
 # The default timeout, since a search may never close its gap.
 SEARCH_SECONDS = 60.0
-_GRACE_SECONDS = 0.5
+_GRACE_SECONDS = 0.25
 
 
 class Path:

@@ -12,7 +12,7 @@ from symrobust.exact.real_polynomial import (
     in_common,
     simplest,
 )
-from symrobust.exact.ring import without_content
+from symrobust.exact.ring import allow_product, without_content
 from symrobust.results.budget import Budget
 from symrobust.results.precision import ball_precision
 
@@ -29,6 +29,7 @@ def gcd(one: Univariate, other: Univariate, budget: Budget) -> Univariate:
     constants = first.constants
     a, b = (_trimmed(p.symbols, constants) for p in (first, second))
     # FLINT finds the factors that hold whatever the constants are. Identities may give more.
+    allow_product(a, b, budget, work=10)
     common = a.gcd(b)
     a, b = a / common, b / common
     if not _are_coprime(*(RealPolynomial.of(constants, p) for p in (a, b))):

@@ -18,7 +18,7 @@ from symrobust.results.precision import ball_precision
 # Determinants with about so many terms in the constants are expanded at once.
 _FEW_TERMS = 300
 # The symbols of a determinant may take this long, even when the time is out.
-_GRACE_SECONDS = 0.5
+_GRACE_SECONDS = 0.1
 
 
 class RealTable:

@@ -42,7 +42,7 @@ def terms_of(element: Element) -> dict[Powers, fmpz]:
 
 
 def height_bits(element: Element) -> int:
-    return max((value.bit_length() for value in element.coeffs()), default=0)
+    return max((value.height_bits() for value in element.coeffs()), default=0)
 
 
 def allow_product(one: Element, other: Element, budget: Budget, work: float = 1.0) -> None:

@@ -11,7 +11,8 @@ from symrobust.model import constant, limits
 from symrobust.model.constant import Array, ConstantMatrix, Rationals, Shape
 from symrobust.model.irrational import Irrational, approximate
 from symrobust.model.polynomial import ONE
-from symrobust.model.scalar import Scalar
+from symrobust.model.polynomial import multiply as multiply_terms
+from symrobust.model.scalar import Scalar, evaluate
 
 if TYPE_CHECKING:
     import sympy
@@ -143,9 +144,20 @@ def in_lowest_terms(matrix: ParametricMatrix) -> ParametricMatrix:
 def substitute(matrix: ParametricMatrix, values: Mapping[str, Scalar]) -> ParametricMatrix:
     if not variables(matrix) & values.keys():
         return matrix
-    return ParametricMatrix(
-        matrix.shape, ((f.substitute(values), part) for f, part in terms(matrix).items())
-    )
+    inverses: dict[Scalar, Scalar] = {}
+
+    def substituted(function: Scalar) -> Scalar:
+        # Many terms share a denominator, which may be long.
+        bottom = Scalar(function.denominator, ONE)
+        if bottom not in inverses:
+            inverses[bottom] = _UNIT / evaluate(bottom.numerator, values)
+        top, inverse = evaluate(function.numerator, values), inverses[bottom]
+        if top.denominator == ONE and len(top.numerator) == 1 and len(inverse.numerator) == 1:
+            # A monomial's common factors with the denominator are cancelled by ``split``.
+            return Scalar(multiply_terms(top.numerator, inverse.numerator), inverse.denominator)
+        return top * inverse
+
+    return ParametricMatrix(matrix.shape, ((substituted(f), M) for f, M in terms(matrix).items()))
 
 
 def add(*matrices: ParametricMatrix) -> ParametricMatrix:

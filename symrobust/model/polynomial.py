@@ -23,6 +23,16 @@ def degree(polynomial: Polynomial) -> int:
     return max((sum(power for _, power in monomial) for monomial in polynomial), default=0)
 
 
+def common_monomial(polynomial: Polynomial) -> set[str]:
+    """The variables that divide every term."""
+    shared = {name for name, _ in next(iter(polynomial), ())}
+    for monomial in polynomial:
+        if not shared:
+            break
+        shared &= {name for name, _ in monomial}
+    return shared
+
+
 def add(polynomials: Iterable[Polynomial]) -> Polynomial:
     total: Polynomial = {}
     for polynomial in polynomials:

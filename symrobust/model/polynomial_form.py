@@ -9,6 +9,7 @@ from symrobust.model import matrix
 from symrobust.model.constant import ConstantMatrix, Shape
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial import ONE, to_flint
+from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
 
 
@@ -93,12 +94,14 @@ def univariate(polynomial: Any) -> fmpq_poly:
 
 
 def over_common_denominator(source: ParametricMatrix, names: Sequence[str]) -> PolynomialMatrix:
-    parts = [
-        (to_flint(function.numerator, names), to_flint(function.denominator, names), part)
+    keys = {function: Scalar(function.denominator, ONE) for function in matrix.terms(source)}
+    bottoms = {key: to_flint(key.numerator, names) for key in dict.fromkeys(keys.values())}
+    common = to_flint(ONE, names)
+    for bottom in bottoms.values():
+        common *= bottom / common.gcd(bottom)
+    cofactors = {key: common / bottom for key, bottom in bottoms.items()}
+    terms = [
+        (to_flint(function.numerator, names) * cofactors[keys[function]], part)
         for function, part in matrix.terms(source).items()
     ]
-    common = to_flint(ONE, names)
-    for _, denominator, _ in parts:
-        common *= denominator / common.gcd(denominator)
-    terms = [(top * (common / bottom), part) for top, bottom, part in parts]
     return PolynomialMatrix(source.shape, terms, common)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 from flint import fmpq
 
@@ -63,13 +63,17 @@ class Scalar:
 
     def split(self) -> Iterator[tuple["Scalar", fmpq]]:
         """Functions of the form monomial over denominator, with the weights that sum to this."""
+        shared = poly.common_monomial(self.denominator)
         for monomial, coefficient in self.numerator.items():
-            yield Scalar.quotient({monomial: fmpq(1)}, self.denominator), coefficient
+            if any(name in shared for name, _ in monomial):
+                yield Scalar.quotient({monomial: fmpq(1)}, self.denominator), coefficient
+            else:
+                yield Scalar({monomial: fmpq(1)}, self.denominator), coefficient
 
     def substitute(self, values: Mapping[str, "Scalar"]) -> "Scalar":
         if not any(name in values for name in self.variables):
             return self
-        return _evaluate(self.numerator, values) / _evaluate(self.denominator, values)
+        return evaluate(self.numerator, values) / evaluate(self.denominator, values)
 
     def __hash__(self) -> int:
         return hash((frozenset(self.numerator), frozenset(self.denominator)))
@@ -91,6 +95,9 @@ class Scalar:
         return self + -other
 
     def __mul__(self, other: "Scalar") -> "Scalar":
+        for factor, rest in ((self, other), (other, self)):
+            if factor.rational == 1:
+                return rest
         return Scalar.quotient(
             poly.multiply(self.numerator, other.numerator),
             poly.multiply(self.denominator, other.denominator),
@@ -116,11 +123,18 @@ class Scalar:
         return f"{top}/{bottom}" if bottom.isidentifier() else f"{top}/({bottom})"
 
 
-def _evaluate(polynomial: Polynomial, values: Mapping[str, Scalar]) -> Scalar:
+def evaluate(polynomial: Polynomial, values: Mapping[str, Scalar]) -> Scalar:
+    @cache
+    def raised(name: str, power: int) -> Scalar:
+        return values[name] ** power
+
     def term(monomial: Monomial, coefficient: fmpq) -> Scalar:
-        kept = Scalar({tuple(f for f in monomial if f[0] not in values): coefficient}, ONE)
-        factors = (values[name] ** power for name, power in monomial if name in values)
-        return reduce(Scalar.__mul__, factors, kept)
+        factors = [raised(name, power) for name, power in monomial if name in values]
+        for number in (x.rational for x in factors):
+            coefficient *= 1 if number is None else number
+        kept = tuple(factor for factor in monomial if factor[0] not in values)
+        rest = (x for x in factors if x.rational is None)
+        return reduce(Scalar.__mul__, rest, Scalar({kept: coefficient} if coefficient else {}, ONE))
 
     return Scalar.sum(term(monomial, coefficient) for monomial, coefficient in polynomial.items())
 

@@ -69,7 +69,9 @@ def _nodes_needed(top: Array, bottom: Array, axis: int, aims: Array) -> tuple[Ar
 
     (_, above), (below, sizes) = series(top), series(bottom)
     orders, errors = np.full(len(top), np.inf), np.full(len(top), np.inf)
-    for rho in (rho for rho in _ELLIPSES if length * math.log(rho) < 600):
+    # On a wide ellipse, a high degree magnifies the rounding of the coefficients too much.
+    narrow = [math.exp(x / length) for x in (4, 10, 20) if x / length < math.log(_ELLIPSES[1])]
+    for rho in (rho for rho in (*narrow, *_ELLIPSES) if length * math.log(rho) < 600):
         growth = np.cosh(np.arange(length) * math.log(rho))
         least = 2 * below[..., 0] - sizes @ growth
         with np.errstate(all="ignore"):

@@ -35,14 +35,24 @@ class Gramians:
         X = self._solved(source / scales)
         half, spread = accurate_product(A, X)
         X = X + self._solved(half + half.T + source / scales)
-        # What is left is the rounding of A, which is tried out with random signs.
+        # A second correction measures what the solver left. The rest is the rounding of A and of
+        # the source, which is tried out with random signs.
+        half, spread = accurate_product(A, X)
+        left = np.abs(self._solved(half + half.T + source / scales))
         generator = np.random.default_rng(0)
         trials = [
-            (A * generator.choice([-EPS, EPS], A.shape)) @ X + EPS * spread
-            for _ in range(1 if len(A) > 200 else 4)
+            (A * generator.choice([-EPS, EPS], A.shape)) @ X
+            + EPS * spread * generator.choice([-1, 1], A.shape)
+            for _ in range(1 if len(A) > 200 else 4 if len(A) > 20 else 16)
         ]
+        trials[0] += EPS * spread
         errors = np.max([np.abs(self._solved(trial + trial.T)) for trial in trials], axis=0)
-        return X * scales, (8 * errors + 4 * EPS * np.abs(X)) * scales
+        errors = 8 * errors + 2 * left + 4 * EPS * np.abs(X)
+        if not np.linalg.norm(errors) <= np.linalg.norm(X) / 4:
+            raise LimitError(
+                "The Lyapunov equation is too ill-conditioned for doubles. Use the method 'exact'."
+            )
+        return X * scales, errors * scales
 
     def _solved(self, source: Array) -> Array:
         return self._solver.outward(self._solver.solve(self._solver.inward(source)))
@@ -121,10 +131,8 @@ class NumericRegions:
         return bool(values[-1] < 1)
 
 
-def best_omega(
-    problem: AffineProblem, gramians: Gramians, max_cost: float
-) -> tuple[float | None, float]:
-    """The omega with the largest ball for a cost bound within ``max_cost``; and the nominal cost.
+def best_omega(problem: AffineProblem, gramians: Gramians, max_cost: float) -> float | None:
+    """The omega with the largest ball for a cost bound within ``max_cost``, if any.
 
     The bound is affine in omega, and the ball's reciprocal is convex in ``1/omega``.
     """
@@ -133,8 +141,8 @@ def best_omega(
     V, R = problem.V.doubles, problem.R.doubles
     unit, noise = gramians.solve(np.eye(len(V)))[0], gramians.solve(V)[0]
     nominal, slope = float(np.vdot(noise, R)), float(np.vdot(unit, R))
-    if not max_cost > nominal * (1 + 1e-9):
-        return None, nominal
+    if not (max_cost > nominal * (1 + 1e-9) and np.isfinite(unit).all()):
+        return None
     most = (
         (max_cost * (1 - 1e-10) - nominal) / slope
         if slope > 0
@@ -150,8 +158,8 @@ def best_omega(
         return float(np.linalg.eigvalsh(sum(((H + H.T) @ (H + H.T) for H in halves), 0 * Q))[-1])
 
     if reciprocal(-1e-3) >= reciprocal(0) * (1 - 1e-12):
-        return most, nominal
-    return most * math.exp(scipy.optimize.minimize_scalar(reciprocal, bounds=(-30, 0)).x), nominal
+        return most
+    return most * math.exp(scipy.optimize.minimize_scalar(reciprocal, bounds=(-30, 0)).x)
 
 
 def half_plane_bound(A: Array, W: Array, alpha: float, theta: float) -> Finding | None:

@@ -52,7 +52,7 @@ def test_a_fourfold_pole(method):
         ("[0 1; -sqrt(3), q - pi]", pi),
         ("-(q^2 - 2*sqrt(2)*q + 2)", sqrt(2)),
         ("-(q - sqrt(2)*sqrt(3))*(q - sqrt(6))", sqrt(6)),
-        ("-(q - sqrt(3 + 2*sqrt(2)))*(q - 1 - sqrt(2))*(q^2 + pi)", 1 + sqrt(2)),
+        ("-(q - sqrt(3 + 2*sqrt(2)))*(q - 1 - sqrt(2))", 1 + sqrt(2)),
         ("-(q^2 - 2*exp(1)*q + exp(2))", E),
         ("-(q - sin(1)^2)*(q - 1 + cos(1)^2)", sin(1) ** 2),
         ("-(q - 2*cos(pi/5))*(q - (1 + sqrt(5))/2)", 2 * cos(pi / 5)),
@@ -60,6 +60,7 @@ def test_a_fourfold_pole(method):
         ("-(q - sqrt(pi))*(q^2 - pi)", sqrt(pi)),
         ("-(q - 2^(1/3))*(q^3 - 2)", 2 ** Rational(1, 3)),
         ("-(q - cosh(1))*(2*q - exp(1) - exp(-1))", sympy.cosh(1)),
+        ("-(q - sqrt(2))*(q^2 - 2)*(q^2 + pi)", sqrt(2)),
         ("1e-60 - (q - pi)^2", pi - Rational(1, 10**30)),
     ],
 )

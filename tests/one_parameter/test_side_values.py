@@ -94,7 +94,7 @@ def test_the_companion_method_knows_when_doubles_fail():
 
 
 def test_the_pole_bound_of_a_matrix_far_from_normal():
-    # With P = [1, k/2; k/2, 1 + k^2/2] and W of ones, the bound is 1 over the symmetric part's norm.
+    # With P = [1, k/2; k/2, 1 + k^2/2] and W of ones, the bound is 2/norm(P W + W P).
     k = Rational(10**8)
     sums = sympy.Matrix([1 + k / 2, 1 + k / 2 + k**2 / 2])
     norm = (sum(sums) + sympy.sqrt(2) * sums.norm()) / 2
