@@ -1,12 +1,14 @@
 """What the questions assume, and the errors that say when it is not so."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from flint import fmpq
 
 from symrobust.analysis.irrationals import simplified, without_zero_terms
-from symrobust.analysis.kernels import numeric_kernel
+from symrobust.analysis.kernels import Kernel, numeric_kernel, solve
+from symrobust.analysis.options import Options
 from symrobust.analysis.problem import Problem
 from symrobust.errors import AssumptionError, LimitError, ModelError, printable
 from symrobust.model import matrix
@@ -123,3 +125,17 @@ def require_below(norm: Finding, gamma: fmpq, place: str) -> None:
         f"gamma = {short_text(bound)}. gamma bounds the squared norm: raise it, or choose a "
         "nominal value where the bound holds."
     )
+
+
+def nominal_instability(system: UncertainSystem, options: Options) -> str | None:
+    """Why the system is not stable with nothing perturbed, if it is not."""
+    place = nominal_text(system.parameters)
+
+    def question(kernel: Kernel, problem: Problem) -> list[Finding]:
+        if kernel.is_stable_at(fmpq(0)):
+            return []
+        return [Finding.infinite(instability_text(problem, fmpq(0), place, options.budget))]
+
+    plain = replace(options, method="auto", asked_digits=None, rtol=fmpq(1, 10**9))
+    findings = solve(at_nominal(system), plain, question, performance=False).findings
+    return findings[0].notes[0] if findings else None

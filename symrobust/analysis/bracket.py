@@ -8,6 +8,8 @@ from flint import fmpq
 
 from symrobust.exact.real_root import simplest_between
 from symrobust.results.budget import Budget, OutOfTime, TooLarge
+from symrobust.results.decimals import decimal_text
+from symrobust.results.rationals import to_fraction
 
 # Each proof aims this many times closer than the last, so that a timeout finds a good bracket.
 _RUNG = 128
@@ -120,3 +122,8 @@ def compare_with_one(search: Search, budget: Budget) -> Bracket:
     except TooLarge as error:
         return Bracket(_ZERO, reason=error.reason)
     return Bracket(_ZERO)
+
+
+def bracket_text(lower: fmpq, upper: fmpq | None) -> str:
+    top = "inf" if upper is None else decimal_text(to_fraction(upper), 10, "up")
+    return f"{decimal_text(to_fraction(lower), 10, 'down')} and {top}"

@@ -20,10 +20,9 @@ from symrobust.exact.crossing import Crossing
 from symrobust.exact.factors import Factor
 from symrobust.exact.frequency import TimeBase, crossing_frequency
 from symrobust.exact.guardians import rational_polynomial
-from symrobust.exact.maximum import decimal_near
 from symrobust.exact.real_guardians import RealTable
 from symrobust.exact.real_polynomial import on_curve_with
-from symrobust.exact.real_root import simplest_between
+from symrobust.exact.real_root import decimal_near, simplest_between
 from symrobust.exact.rounded_factors import REACH, RoundedFactor, guards_about
 from symrobust.exact.routh import RouthTable
 from symrobust.exact.touching import CurvePoint, on_curve

@@ -9,10 +9,9 @@ from flint import fmpq
 from symrobust.analysis import cost
 from symrobust.analysis.kernels import numeric_kernel
 from symrobust.analysis.loops import Loop
-from symrobust.analysis.options import Options
+from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.peaks import gain_bounds
 from symrobust.analysis.problem import Problem
-from symrobust.analysis.several import SEARCH_SECONDS
 from symrobust.errors import LimitError, ModelError
 from symrobust.model.blocks import Block
 from symrobust.model.constant import checked_double

@@ -9,7 +9,7 @@ from flint import fmpq
 from symrobust.analysis import assumptions
 from symrobust.analysis.irrationals import ROUNDING_BITS, rounding_values, simplified
 from symrobust.analysis.options import ProgressCallback, read_budget, read_gamma
-from symrobust.analysis.radii import gauge_of
+from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.shrinking import fractions
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact import lft

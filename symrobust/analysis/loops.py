@@ -10,17 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from symrobust.analysis import assumptions
+from symrobust.analysis.assumptions import nominal_instability
 from symrobust.analysis.bracket import close, compare_with_one
-from symrobust.analysis.kernels import Kernel, solve
 from symrobust.analysis.lft import pulled
 from symrobust.analysis.mu_parts import GAP, describe, irreducible_parts, should_branch
 from symrobust.analysis.mu_search import MuSearch
-from symrobust.analysis.options import Options
-from symrobust.analysis.problem import Problem
-from symrobust.analysis.radii import gauge_of
+from symrobust.analysis.options import SEARCH_SECONDS, Options
+from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.realisation import well_conditioned
-from symrobust.analysis.several import SEARCH_SECONDS
 from symrobust.analysis.shortcuts import Shortcut
 from symrobust.errors import LimitError, ModelError
 from symrobust.model.blocks import Block, Structure
@@ -220,19 +217,3 @@ def unstable_corner(
         except LimitError:
             continue
     return None
-
-
-def nominal_instability(system: UncertainSystem, options: Options) -> str | None:
-    """Why the system is not stable with nothing perturbed, if it is not."""
-    place = assumptions.nominal_text(system.parameters)
-
-    def question(kernel: Kernel, problem: Problem) -> list[Finding]:
-        if kernel.is_stable_at(fmpq(0)):
-            return []
-        return [
-            Finding.infinite(assumptions.instability_text(problem, fmpq(0), place, options.budget))
-        ]
-
-    plain = replace(options, method="auto", asked_digits=None, rtol=fmpq(1, 10**9))
-    findings = solve(assumptions.at_nominal(system), plain, question, performance=False).findings
-    return findings[0].notes[0] if findings else None

@@ -11,8 +11,8 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis.affine import AffineReader, by_parameter
+from symrobust.analysis.assumptions import nominal_instability
 from symrobust.analysis.cost import PROVED_REGION_STATES
-from symrobust.analysis.loops import nominal_instability
 from symrobust.analysis.options import (
     DOUBLE_DIGITS,
     Options,

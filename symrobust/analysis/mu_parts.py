@@ -12,11 +12,10 @@ from flint import fmpq
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from symrobust.analysis.bracket import close
+from symrobust.analysis.bracket import bracket_text, close
 from symrobust.analysis.mu_search import MuSearch
-from symrobust.analysis.options import Options
+from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.real_mu import is_small_real_problem, real_mu
-from symrobust.analysis.several import SEARCH_SECONDS, bracket_text
 from symrobust.analysis.shrinking import exactly_shrunk
 from symrobust.exact import mu_evidence
 from symrobust.model.blocks import Structure

@@ -18,8 +18,8 @@ from symrobust.model.constant import Array, checked_double
 from symrobust.model.gauge import Gauge, Point, scaled
 from symrobust.numeric.box_model import BoxModel
 from symrobust.numeric.box_search import find_doubt
+from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.ends import PAST_THE_HORIZON
-from symrobust.numeric.taylor import norm_bound
 from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.finding import Finding
 from symrobust.results.rationals import is_infinite, to_double, to_fmpq, to_fraction

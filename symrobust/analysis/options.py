@@ -14,6 +14,9 @@ from symrobust.results.decimals import decimal_exponent, short_text
 from symrobust.results.enclosure import working_bits
 from symrobust.results.rationals import to_double, to_fraction
 
+# The default timeout, since a search may never close its gap.
+SEARCH_SECONDS = 60.0
+
 METHODS = ("auto", "exact", "numeric", "companion")
 DEFAULT_DIGITS = 20
 DOUBLE_DIGITS = 15

@@ -15,9 +15,8 @@ from symrobust.analysis.kernels import Kernel
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.ranges import Span
 from symrobust.errors import LimitError
-from symrobust.exact.maximum import decimal_near
 from symrobust.exact.one_parameter import ExactKernel
-from symrobust.exact.real_root import RealRoot
+from symrobust.exact.real_root import RealRoot, decimal_near
 from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding

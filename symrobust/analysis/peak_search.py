@@ -6,10 +6,10 @@ from itertools import islice
 
 from flint import fmpq
 
-from symrobust.analysis.bracket import Outcome, close
+from symrobust.analysis.bracket import Outcome, bracket_text, close
 from symrobust.analysis.centred_norm import CentredNorm
 from symrobust.analysis.proposals import higher_point, stepped
-from symrobust.analysis.several import Path, bracket_text
+from symrobust.analysis.several import Path
 from symrobust.exact.box_proof import Kind
 from symrobust.exact.corners import fails_first_at_corners, obstacle_within
 from symrobust.exact.touching import stationary_point

@@ -9,14 +9,9 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis import assumptions
+from symrobust.analysis.assumptions import nominal_instability
 from symrobust.analysis.irrationals import irrationals
-from symrobust.analysis.loops import (
-    Frequency,
-    Harm,
-    Loop,
-    nominal_instability,
-    unstable_corner,
-)
+from symrobust.analysis.loops import Frequency, Harm, Loop, unstable_corner
 from symrobust.analysis.options import (
     DOUBLE_DIGITS,
     Options,

@@ -1,5 +1,6 @@
 """A system made ready for the kernels, with its costly parts kept."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -17,7 +18,7 @@ from symrobust.exact.real_polynomial import Univariate, on_curve_with
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.ring import Element, Quotient
 from symrobust.model.conversion import to_rational
-from symrobust.model.gauge import Point
+from symrobust.model.gauge import Gauge, Point
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial_form import PolynomialModel, along, polynomial_model, univariate
 from symrobust.model.state_space import StateSpace
@@ -25,6 +26,7 @@ from symrobust.model.system import SampleTime, UncertainSystem, derived
 from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
+from symrobust.results.rationals import to_fmpq
 
 # Zeros of denominators are found this accurately for the kernels in doubles.
 _LIMIT_BITS = 100
@@ -174,3 +176,11 @@ def problem_of(system: UncertainSystem, *, performance: bool) -> Problem:
 
 def _fixed(point: Point) -> list[fmpq_poly]:
     return [fmpq_poly([x]) for x in point]
+
+
+def gauge_of(system: UncertainSystem, norm: float = math.inf) -> Gauge:
+    ranges = [(p.nominal, *(p.range or (p.nominal - 1, p.nominal + 1))) for p in system.parameters]
+    centre, below, above = zip(
+        *(map(to_fmpq, (c, c - low, high - c)) for c, low, high in ranges), strict=True
+    )
+    return Gauge(centre, below, above, norm)

@@ -12,9 +12,16 @@ from flint import fmpq
 from symrobust.analysis import assumptions
 from symrobust.analysis.intervals import around_nominal
 from symrobust.analysis.kernels import Answer
-from symrobust.analysis.options import Options, ProgressCallback, read_gamma, read_options
+from symrobust.analysis.options import (
+    SEARCH_SECONDS,
+    Options,
+    ProgressCallback,
+    read_gamma,
+    read_options,
+)
 from symrobust.analysis.pole_regions import by_edge, joined, nearest
-from symrobust.analysis.several import SEARCH_SECONDS, Path, solve_several
+from symrobust.analysis.problem import gauge_of
+from symrobust.analysis.several import Path, solve_several
 from symrobust.errors import AssumptionError, ModelError, printable
 from symrobust.exact.real_root import RealRoot
 from symrobust.model.gauge import Gauge
@@ -117,14 +124,6 @@ def _read_norm(norm: Any) -> float:
     if known is None:
         raise ModelError(f"norm: Give 1, 2 or inf, not {printable(repr(norm), 40)}.")
     return known
-
-
-def gauge_of(system: UncertainSystem, norm: float = math.inf) -> Gauge:
-    ranges = [(p.nominal, *(p.range or (p.nominal - 1, p.nominal + 1))) for p in system.parameters]
-    centre, below, above = zip(
-        *(map(to_fmpq, (c, c - low, high - c)) for c, low, high in ranges), strict=True
-    )
-    return Gauge(centre, below, above, norm)
 
 
 def _radius(system: UncertainSystem, gamma: fmpq | None, norm: float, options: Options) -> Answer:

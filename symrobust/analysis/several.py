@@ -7,26 +7,22 @@ from typing import TYPE_CHECKING, TypeAlias
 from flint import fmpq
 
 from symrobust.analysis import cost
-from symrobust.analysis.bracket import Bracket, close
+from symrobust.analysis.bracket import Bracket, bracket_text, close
 from symrobust.analysis.exact_radius import ExactRadius, crossing_guards, guard_factors
 from symrobust.analysis.kernels import Answer, numeric_kernel
-from symrobust.analysis.options import DOUBLE_DIGITS, Options, refuse_companion
+from symrobust.analysis.options import DOUBLE_DIGITS, SEARCH_SECONDS, Options, refuse_companion
 from symrobust.analysis.problem import Problem, problem_of
 from symrobust.errors import LimitError
 from symrobust.exact.constants import Undecided
 from symrobust.model.gauge import Gauge, Point
 from symrobust.model.system import UncertainSystem
 from symrobust.results.budget import Budget, OutOfTime, TooLarge, memory_limit
-from symrobust.results.decimals import decimal_text
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import to_fraction
 
 if TYPE_CHECKING:
     from symrobust.analysis.numeric_radius import NumericRadius
 
 RadiusSearch: TypeAlias = "ExactRadius | NumericRadius"
-# The default timeout, since a search may never close its gap.
-SEARCH_SECONDS = 60.0
 _GRACE_SECONDS = 0.25
 
 
@@ -132,8 +128,3 @@ def solve_several(
         # Doubles cannot even start, as where the poles are clustered.
         cost.require_feasible(problem.model)
     return by(budget, exact=True)
-
-
-def bracket_text(lower: fmpq, upper: fmpq | None) -> str:
-    top = "inf" if upper is None else decimal_text(to_fraction(upper), 10, "up")
-    return f"{decimal_text(to_fraction(lower), 10, 'down')} and {top}"

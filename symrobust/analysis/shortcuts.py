@@ -10,10 +10,9 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis import cost
-from symrobust.analysis.options import Options
-from symrobust.analysis.problem import problem_of
-from symrobust.analysis.radii import gauge_of, stability_radius
-from symrobust.analysis.several import SEARCH_SECONDS
+from symrobust.analysis.options import SEARCH_SECONDS, Options
+from symrobust.analysis.problem import gauge_of, problem_of
+from symrobust.analysis.radii import stability_radius
 from symrobust.errors import SymrobustError
 from symrobust.exact.constants import Undecided
 from symrobust.exact.gain import GainGuard

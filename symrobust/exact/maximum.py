@@ -10,10 +10,9 @@ from symrobust.exact import balls
 from symrobust.exact.guardians import value_at
 from symrobust.exact.isolation import coprime_parts, roots_between
 from symrobust.exact.real_polynomial import as_balls
-from symrobust.exact.real_root import RealRoot
+from symrobust.exact.real_root import RealRoot, decimal_near
 from symrobust.exact.ring import Quotient
 from symrobust.results.budget import Budget
-from symrobust.results.decimals import decimal_exponent
 from symrobust.results.finding import Finding
 from symrobust.results.rationals import to_fmpq, to_fraction
 
@@ -53,16 +52,6 @@ def value_of(function: Quotient, point: fmpq, bits: int, budget: Budget) -> Find
     at = RealRoot.of(point)
     found = balls.padded(*_value(function, at, bits + 6, budget), bits)
     return replace(found, closed_form=partial(_closed_form, function, [at]))
-
-
-def decimal_near(root: RealRoot, bits: int, budget: Budget, *, upward: bool) -> fmpq:
-    """The number itself if it is a fraction, else a decimal on a chosen side of it."""
-    found = root.enclosure(bits, budget)
-    if root.is_rational:
-        return root.lower
-    value = to_fmpq(found.upper if upward else found.lower)
-    cell = fmpq(10) ** (decimal_exponent(value) - bits * 3 // 10)
-    return ((value / cell).ceil() if upward else (value / cell).floor()) * cell
 
 
 def _rivals(points: list[RealRoot], values: list[tuple[fmpq, fmpq]]) -> list[RealRoot]:

@@ -12,11 +12,11 @@ from symrobust.exact import balls
 from symrobust.exact.frequency import TimeBase, crossing_frequency
 from symrobust.exact.guardians import Guardians
 from symrobust.exact.isolation import coprime_parts, roots_between, roots_from
-from symrobust.exact.maximum import decimal_near, maximum, value_of
+from symrobust.exact.maximum import maximum, value_of
 from symrobust.exact.mean import mean
 from symrobust.exact.real_guardians import RealGuardians
 from symrobust.exact.real_polynomial import Univariate
-from symrobust.exact.real_root import RealRoot, point_between, sign_at
+from symrobust.exact.real_root import RealRoot, decimal_near, point_between, sign_at
 from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding

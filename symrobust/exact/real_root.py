@@ -11,9 +11,10 @@ from symrobust.exact.common_factors import gcd
 from symrobust.exact.constants import Undecided
 from symrobust.exact.real_polynomial import RealPolynomial, Univariate, as_balls
 from symrobust.results.budget import Budget
+from symrobust.results.decimals import decimal_exponent
 from symrobust.results.finding import Finding
 from symrobust.results.precision import ball_precision, mpmath_precision
-from symrobust.results.rationals import binary_exponent, to_fraction
+from symrobust.results.rationals import binary_exponent, to_fmpq, to_fraction
 
 # A root is tested once, at this accuracy, for being a fraction.
 _RECOGNITION_BITS = 200
@@ -219,3 +220,13 @@ def point_between(left: RealRoot | None, right: RealRoot | None, budget: Budget)
         right.narrow()
     margin = (right.lower - left.upper) * 3 / 8
     return simplest_between(left.upper + margin, right.lower - margin)
+
+
+def decimal_near(root: RealRoot, bits: int, budget: Budget, *, upward: bool) -> fmpq:
+    """The number itself if it is a fraction, else a decimal on a chosen side of it."""
+    found = root.enclosure(bits, budget)
+    if root.is_rational:
+        return root.lower
+    value = to_fmpq(found.upper if upward else found.lower)
+    cell = fmpq(10) ** (decimal_exponent(value) - bits * 3 // 10)
+    return ((value / cell).ceil() if upward else (value / cell).floor()) * cell

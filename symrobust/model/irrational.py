@@ -128,3 +128,13 @@ def _sum(polynomial: Polynomial) -> arb:
         for monomial, coefficient in polynomial.items()
     )
     return sum(terms, arb(0))
+
+
+def scalar_power(base: Scalar, exponent: Scalar) -> Scalar:
+    whole = exponent.rational
+    if whole is not None and whole.q == 1:
+        limits.require(
+            int(abs(whole.p)), limits.DECIMAL_EXPONENT, "The exponent, and so the degree,"
+        )
+        return base ** int(whole.p)
+    return apply("power", base, exponent)

@@ -8,9 +8,8 @@ from flint import fmpq
 
 from symrobust.errors import ModelError
 from symrobust.model import irrational
-from symrobust.model.irrational import Irrational
+from symrobust.model.irrational import Irrational, scalar_power
 from symrobust.model.literals import binary_float
-from symrobust.model.notation.operations import scalar_power
 from symrobust.model.polynomial import Polynomial
 from symrobust.model.scalar import Scalar
 

@@ -13,8 +13,8 @@ from symrobust.model.constant import Array, checked_double
 from symrobust.model.gauge import Box, Point
 from symrobust.model.polynomial_form import PolynomialMatrix, PolynomialModel
 from symrobust.numeric import structure
+from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.lyapunov import Lyapunov
-from symrobust.numeric.taylor import norm_bound
 from symrobust.results.budget import Budget
 from symrobust.results.rationals import to_double
 

@@ -1,5 +1,6 @@
 """The conditions under which the fast path runs."""
 
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -57,3 +58,22 @@ def accurate_product(A: Array, Y: Array) -> tuple[Array, Array]:
     return product, np.abs(product) + np.abs(head) @ np.abs(Y - other) + np.abs(A - head) @ np.abs(
         Y
     )
+
+
+def norm_bound(sizes: Array) -> float:
+    """An upper bound on the spectral norm of a matrix with entries of these sizes."""
+    if not sizes.size:
+        return 0.0
+    return math.sqrt(sizes.sum(axis=0).max()) * math.sqrt(sizes.sum(axis=1).max())
+
+
+def shared_sizes(sizes: Array) -> Array:
+    """Sizes for a root of a sum of squares. Equal entries round alike, so they count for more."""
+    distinct, counts = np.unique(sizes, return_counts=True)
+    repeated = counts > 1
+    distinct, factors = (
+        np.append(distinct[repeated], np.inf),
+        np.append(np.sqrt(counts[repeated]), 1),
+    )
+    places = np.searchsorted(distinct[:-1], sizes)
+    return np.asarray(np.where(distinct[places] == sizes, sizes * factors[places], sizes))

@@ -11,8 +11,7 @@ from flint import fmpq
 from symrobust.model.constant import Array
 from symrobust.numeric.box_certificate import Tensors, is_definite
 from symrobust.numeric.box_model import BoxModel, Sample, interpolation, on_box
-from symrobust.numeric.doubles import EPS
-from symrobust.numeric.taylor import norm_bound
+from symrobust.numeric.doubles import EPS, norm_bound
 
 
 class GainCertificates:

@@ -9,9 +9,8 @@ import numpy as np
 import scipy.linalg
 
 from symrobust.model.constant import Array
-from symrobust.numeric.doubles import EPS, accurate_product
+from symrobust.numeric.doubles import EPS, accurate_product, norm_bound, shared_sizes
 from symrobust.numeric.lyapunov import Matrix, is_long
-from symrobust.numeric.taylor import norm_bound, shared_sizes
 from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from symrobust.model.constant import Array
-from symrobust.numeric.doubles import EPS, accurate_product
+from symrobust.numeric.doubles import EPS, accurate_product, shared_sizes
 from symrobust.numeric.lyapunov import Lyapunov
-from symrobust.numeric.taylor import Coefficient, shared_sizes
+from symrobust.numeric.taylor import Coefficient
 
 
 def squared_norm(

@@ -11,10 +11,9 @@ from flint import fmpq
 from symrobust.errors import LimitError
 from symrobust.model.affine import AffineProblem, Spectra
 from symrobust.model.constant import Array
-from symrobust.numeric.doubles import EPS, accurate_product
+from symrobust.numeric.doubles import EPS, accurate_product, norm_bound
 from symrobust.numeric.lyapunov import Lyapunov
 from symrobust.numeric.structure import balancing
-from symrobust.numeric.taylor import norm_bound
 from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
 from symrobust.results.rationals import to_double

@@ -14,11 +14,11 @@ import numpy as np
 import scipy.linalg
 
 from symrobust.model.constant import Array
+from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.positivity import Polynomial
 from symrobust.numeric.station import Station
 from symrobust.numeric.structure import low_rank_factors
-from symrobust.numeric.taylor import norm_bound
 
 
 class Operator:

@@ -11,11 +11,11 @@ from flint import fmpq
 from symrobust.model.constant import Array
 from symrobust.model.polynomial_form import PolynomialModel, univariate
 from symrobust.numeric import structure
-from symrobust.numeric.doubles import EPS
+from symrobust.numeric.doubles import EPS, norm_bound
 from symrobust.numeric.lyapunov import Lyapunov
 from symrobust.numeric.modes import Modes, find_modes
 from symrobust.numeric.point_norm import squared_norm
-from symrobust.numeric.taylor import Coefficient, Taylor, expand, norm_bound
+from symrobust.numeric.taylor import Coefficient, Taylor, expand
 from symrobust.results.budget import Budget
 
 # Rounding may use this much of the residual that a certificate allows.

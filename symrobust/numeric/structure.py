@@ -10,8 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from symrobust.model.constant import Array
 from symrobust.model.polynomial_form import PolynomialMatrix, PolynomialModel, univariate
-from symrobust.numeric.doubles import EPS
-from symrobust.numeric.taylor import norm_bound
+from symrobust.numeric.doubles import EPS, norm_bound
 
 # Low rank is looked for from this order on, and up to this rank.
 _LOW_RANK_ORDER, _LOW_RANK = 64, 12

@@ -9,6 +9,7 @@ from flint import fmpq, fmpq_poly
 
 from symrobust.model.constant import Array, Combination
 from symrobust.model.polynomial_form import PolynomialMatrix, univariate
+from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.positivity import Polynomial
 from symrobust.results.rationals import binary_exponent, to_double, to_fmpq
 
@@ -99,22 +100,3 @@ def _rounding(matrix: PolynomialMatrix, point: fmpq, bottom: fmpq) -> tuple[list
     shift, unit = fmpq_poly([abs(point), 1]), abs(bottom) * to_fmpq(sys.float_info.epsilon)
     *radii, last = (univariate(radius)(shift) / unit for radius in matrix.radii)
     return radii, 1 + to_double(last[0])
-
-
-def norm_bound(sizes: Array) -> float:
-    """An upper bound on the spectral norm of a matrix with entries of these sizes."""
-    if not sizes.size:
-        return 0.0
-    return math.sqrt(sizes.sum(axis=0).max()) * math.sqrt(sizes.sum(axis=1).max())
-
-
-def shared_sizes(sizes: Array) -> Array:
-    """Sizes for a root of a sum of squares. Equal entries round alike, so they count for more."""
-    distinct, counts = np.unique(sizes, return_counts=True)
-    repeated = counts > 1
-    distinct, factors = (
-        np.append(distinct[repeated], np.inf),
-        np.append(np.sqrt(counts[repeated]), 1),
-    )
-    places = np.searchsorted(distinct[:-1], sizes)
-    return np.asarray(np.where(distinct[places] == sizes, sizes * factors[places], sizes))

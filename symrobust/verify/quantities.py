@@ -22,22 +22,15 @@ from symrobust.results.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.results.result import Guarantee
 from symrobust.verify.claims import Claim
 
-# For each quantity, its module and its safe side: 1 for larger, -1 for smaller, 0 for none.
+# For each quantity, its safe side: 1 for larger, -1 for smaller, 0 for none.
 QUANTITIES = {
-    "nominal_h2_squared": ("nominal", 0),
-    "average_h2_squared": ("performance", 0),
-    "worst_case_h2_squared": ("performance", 1),
-    "hinf_interval": ("gain_interval", 0),
-    "mu_problem": ("lft", 0),
-    "reduce_model": ("reduction", 1),
-    **dict.fromkeys(("stability_interval", "h2_interval"), ("intervals", 0)),
-    **dict.fromkeys(("stability_set", "h2_set"), ("sets", 0)),
-    **dict.fromkeys(("stability_radius", "h2_radius"), ("radii", -1)),
-    "lyapunov_regions": ("lyapunov", -1),
-    "pole_region_bound": ("pole_bound", -1),
-    **dict.fromkeys(("mu", "nu"), ("mu", 1)),
-    **dict.fromkeys(("mu_peak", "nu_peak", "worst_case_gain"), ("peaks", 1)),
-    **dict.fromkeys(("performance_margin", "largest_uncertainty"), ("peaks", -1)),
+    **dict.fromkeys(("nominal_h2_squared", "average_h2_squared", "mu_problem"), 0),
+    **dict.fromkeys(("stability_interval", "h2_interval", "hinf_interval"), 0),
+    **dict.fromkeys(("stability_set", "h2_set"), 0),
+    **dict.fromkeys(("worst_case_h2_squared", "worst_case_gain", "reduce_model"), 1),
+    **dict.fromkeys(("mu", "nu", "mu_peak", "nu_peak"), 1),
+    **dict.fromkeys(("stability_radius", "h2_radius", "lyapunov_regions", "pole_region_bound"), -1),
+    **dict.fromkeys(("performance_margin", "largest_uncertainty"), -1),
 }
 _PARTS = {
     **dict.fromkeys(("spectral", "elementwise", "diamond", "ball", "box", "hull", "right"), -1),
@@ -80,7 +73,7 @@ class Calculator:
 
     def numbers(self, claim: Claim, digits: int) -> list[Number]:
         result = self.result(claim.quantity, claim.arguments, digits)
-        found = numbers_of(*_selected(result, claim.part, QUANTITIES[claim.quantity][1]))
+        found = numbers_of(*_selected(result, claim.part, QUANTITIES[claim.quantity]))
         is_set = isinstance(result, IntervalSet) and not claim.part and len(claim.printed) % 2 == 0
         if len(found) != len(claim.printed) and not is_set:
             raise ModelError(
@@ -94,7 +87,7 @@ class Calculator:
         if quantity not in QUANTITIES:
             name = printable(quantity, 40)
             raise ModelError(f"quantity: '{name}' is not known.{suggestion(name, QUANTITIES)}")
-        function = getattr(import_module(f"symrobust.analysis.{QUANTITIES[quantity][0]}"), quantity)
+        function = getattr(import_module("symrobust"), quantity)
         known = dict(inspect.signature(function).parameters)
         if arguments.get("over") in ("h2_interval", "stability_interval"):
             bound = {key: arguments.pop(key) for key in arguments.keys() & {"gamma"}}

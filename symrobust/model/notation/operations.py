@@ -7,6 +7,7 @@ import numpy as np
 from symrobust.errors import ModelError
 from symrobust.model import constant, irrational, limits, matrix
 from symrobust.model.cells import as_matrix
+from symrobust.model.irrational import scalar_power
 from symrobust.model.matrix import ParametricMatrix, size_text
 from symrobust.model.notation.names import Value
 from symrobust.model.scalar import Scalar
@@ -98,16 +99,6 @@ def entrywise(operator: str, left: Value, right: Value) -> Value:
     zero = Scalar.of(0)
     found = {p: function(*(e.get((0, 0) if one else p, zero) for e, one in known)) for p in places}
     return matrix.from_entries((rows, columns), found)
-
-
-def scalar_power(base: Scalar, exponent: Scalar) -> Scalar:
-    whole = exponent.rational
-    if whole is not None and whole.q == 1:
-        limits.require(
-            int(abs(whole.p)), limits.DECIMAL_EXPONENT, "The exponent, and so the degree,"
-        )
-        return base ** int(whole.p)
-    return irrational.apply("power", base, exponent)
 
 
 def power(base: Value, exponent: Value) -> Value:

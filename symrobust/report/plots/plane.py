@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scipy.ndimage import distance_transform_edt
 
 from symrobust.analysis import cost
-from symrobust.analysis.radii import gauge_of
+from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.scene import Scene
 from symrobust.model.region import excess
 from symrobust.numeric.samples import Sampler
