@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 from timing import table, timed
 
 import symrobust as sr
+from symrobust.base.budget import Budget
 from symrobust.model.blocks import read_blocks
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.scalings import optimal_scalings
-from symrobust.results.budget import Budget
 
 
 def upper_bound(M, blocks):

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from symrobust.analysis.symbolic import guardian_polynomial as guardian_polynomial
     from symrobust.analysis.symbolic import h2_squared as h2_squared
     from symrobust.analysis.symbolic import m_gamma as m_gamma
+    from symrobust.base.budget import Progress as Progress
     from symrobust.errors import AssumptionError as AssumptionError
     from symrobust.errors import LimitError as LimitError
     from symrobust.errors import ModelError as ModelError
@@ -49,16 +50,17 @@ if TYPE_CHECKING:
     from symrobust.model.region import Region as Region
     from symrobust.model.system import UncertainSystem as UncertainSystem
     from symrobust.report.plots.plotting import plot as plot
-    from symrobust.results.budget import Progress as Progress
     from symrobust.results.enclosure import Enclosure as Enclosure
     from symrobust.results.interval import Cause as Cause
     from symrobust.results.interval import End as End
     from symrobust.results.interval import Interval as Interval
     from symrobust.results.interval import IntervalSet as IntervalSet
-    from symrobust.results.perturbed import Perturbed as Perturbed
-    from symrobust.results.perturbed import Scalings as Scalings
+    from symrobust.results.lyapunov_regions import LyapunovRegions as LyapunovRegions
+    from symrobust.results.mu import Perturbed as Perturbed
+    from symrobust.results.mu import Scalings as Scalings
+    from symrobust.results.radius_and_worst_case import Radius as Radius
+    from symrobust.results.radius_and_worst_case import WorstCase as WorstCase
     from symrobust.results.reduction import Reduction as Reduction
-    from symrobust.results.regions import LyapunovRegions as LyapunovRegions
     from symrobust.results.result import Agreement as Agreement
     from symrobust.results.result import CrossCheck as CrossCheck
     from symrobust.results.result import Guarantee as Guarantee
@@ -69,8 +71,6 @@ if TYPE_CHECKING:
     from symrobust.results.verdicts import Report as Report
     from symrobust.results.verdicts import Suggestion as Suggestion
     from symrobust.results.verdicts import Verdict as Verdict
-    from symrobust.results.witnessed import Radius as Radius
-    from symrobust.results.witnessed import WorstCase as WorstCase
     from symrobust.verify.judging import assert_printed as assert_printed
     from symrobust.verify.judging import verify as verify
 
@@ -106,12 +106,12 @@ _EXPORTS = {
     "model.region": ("Region",),
     "model.system": ("UncertainSystem",),
     "report.plots.plotting": ("plot",),
-    "results.budget": ("Progress",),
+    "base.budget": ("Progress",),
     "results.enclosure": ("Enclosure",),
     "results.interval": ("Cause", "End", "Interval", "IntervalSet"),
-    "results.perturbed": ("Perturbed", "Scalings"),
+    "results.mu": ("Perturbed", "Scalings"),
     "results.reduction": ("Reduction",),
-    "results.regions": ("LyapunovRegions",),
+    "results.lyapunov_regions": ("LyapunovRegions",),
     "results.result": ("Agreement", "CrossCheck", "Guarantee", "Result"),
     "results.verdicts": (
         "Counterexample",
@@ -121,7 +121,7 @@ _EXPORTS = {
         "Report",
         "Verdict",
     ),
-    "results.witnessed": ("Radius", "WorstCase"),
+    "results.radius_and_worst_case": ("Radius", "WorstCase"),
     "verify.judging": ("assert_printed", "verify"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

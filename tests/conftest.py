@@ -41,4 +41,4 @@ def pytest_terminal_summary(terminalreporter):
 def counted_clock(monkeypatch):
     """Each look at the clock takes 0.1 ms, so a timeout falls at the same step on any machine."""
     ticks = count()
-    monkeypatch.setattr("symrobust.results.budget.monotonic", lambda: next(ticks) / 10_000)
+    monkeypatch.setattr("symrobust.base.budget.monotonic", lambda: next(ticks) / 10_000)

@@ -8,6 +8,7 @@ from flint import fmpq
 from symrobust.analysis import assumptions
 from symrobust.analysis.irrationals import rounding_values, without_zeros
 from symrobust.analysis.options import read_positive
+from symrobust.base.rationals import to_fmpq
 from symrobust.errors import AssumptionError, ModelError
 from symrobust.exact.regions import definiteness
 from symrobust.model import constant, matrix
@@ -18,7 +19,6 @@ from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope
 from symrobust.model.scalar import Scalar
 from symrobust.model.system import UncertainSystem, matrices
-from symrobust.results.rationals import to_fmpq
 
 _EXACT_TEST_ORDER = 30
 

@@ -10,16 +10,16 @@ from symrobust.analysis.irrationals import simplified, without_zero_terms
 from symrobust.analysis.kernels import Kernel, numeric_kernel, solve
 from symrobust.analysis.options import Options
 from symrobust.analysis.problem import Problem
+from symrobust.base.budget import Budget
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, LimitError, ModelError, printable
 from symrobust.model import matrix
 from symrobust.model.parameter import Parameter
 from symrobust.model.polynomial import ONE
 from symrobust.model.scalar import Scalar
 from symrobust.model.system import UncertainSystem, derived, nominal_system
-from symrobust.results.budget import Budget
-from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import to_fmpq, to_fraction
 
 
 def require_system(system: Any) -> None:

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from symrobust.analysis.options import ProgressCallback, read_budget, read_count
+from symrobust.base.budget import Budget
 from symrobust.errors import LimitError, ModelError, SymrobustError
-from symrobust.results.budget import Budget
 
 T = TypeVar("T")
 # The processes share the cores, so each keeps to one thread.

@@ -10,12 +10,12 @@ from flint import fmpq, fmpq_mpoly
 
 from symrobust.analysis.proposals import stepped
 from symrobust.analysis.several import Path
+from symrobust.base.budget import Budget, OutOfTime, TooLarge
+from symrobust.base.rationals import is_infinite, to_double, to_fraction
 from symrobust.exact.bernstein import EPS, Expansion, Patches, afresh, shifted
 from symrobust.model.gauge import Box, Gauge, scaled
 from symrobust.numeric.cubature import mean_of_quotient, sampled_means
-from symrobust.results.budget import Budget, OutOfTime, TooLarge
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import is_infinite, to_double, to_fraction
 
 # A cell is integrated once its denominator varies by less than this, so that no peak hides in it.
 _VARIATION = 12

@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 
 from flint import fmpq
 
+from symrobust.base.budget import Budget, OutOfTime, TooLarge
+from symrobust.base.decimals import decimal_text
+from symrobust.base.rationals import to_fraction
 from symrobust.exact.real_root import simplest_between
-from symrobust.results.budget import Budget, OutOfTime, TooLarge
-from symrobust.results.decimals import decimal_text
-from symrobust.results.rationals import to_fraction
 
 # Each proof aims this many times closer than the last, so that a timeout finds a good bracket.
 _RUNG = 128

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from flint import fmpq
 
 from symrobust.analysis.problem import Problem
+from symrobust.base.budget import Budget
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import is_infinite, size, to_fmpq, to_fraction
 from symrobust.errors import LimitError
 from symrobust.exact import companion as precise
 from symrobust.exact.pencil import Linearisation, Pencil
 from symrobust.exact.real_root import simplest_between
-from symrobust.results.budget import Budget
-from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding, first_of
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import is_infinite, size, to_fmpq, to_fraction
 
 if TYPE_CHECKING:
     from symrobust.numeric.one_parameter import NumericKernel

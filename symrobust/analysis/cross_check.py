@@ -8,12 +8,12 @@ from flint import fmpq
 
 from symrobust.analysis.companion_kernel import CompanionKernel, largest_order
 from symrobust.analysis.kernels import Answer
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.decimals import decimal_exponent, decimal_text
+from symrobust.base.rationals import is_infinite, size, to_fmpq
 from symrobust.errors import LimitError
-from symrobust.results.budget import Budget, OutOfTime
-from symrobust.results.decimals import decimal_exponent, decimal_text
 from symrobust.results.enclosure import working_bits
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import is_infinite, size, to_fmpq
 from symrobust.results.result import Agreement, CrossCheck
 
 # A check should cost about a second: so many digits at most, and matrices of these orders.

@@ -9,12 +9,12 @@ from scipy.optimize import linear_sum_assignment
 
 from symrobust.analysis import cost
 from symrobust.analysis.problem import Problem
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_double, to_fmpq
 from symrobust.exact.guardians import value_at
 from symrobust.exact.isolation import coprime_parts, roots_between
 from symrobust.model.constant import Array
 from symrobust.numeric.samples import Sampler
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import to_double, to_fmpq
 
 Window = tuple[float, float]
 _ROUNDS = 12

@@ -12,6 +12,9 @@ from symrobust.analysis.bracket import Bracket, Outcome
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.proposals import Local, nearer_failure
 from symrobust.analysis.sensitivity import of_radius
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import binary_exponent, to_fraction
 from symrobust.exact import balls
 from symrobust.exact.bernstein import require_tensor, shifted
 from symrobust.exact.box_proof import Kind, Obstacle
@@ -27,11 +30,8 @@ from symrobust.exact.rounded_factors import REACH, RoundedFactor, guards_about
 from symrobust.exact.routh import RouthTable
 from symrobust.exact.touching import CurvePoint, on_curve
 from symrobust.model.gauge import Gauge, Point, scaled
-from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.precision import ball_precision
-from symrobust.results.rationals import binary_exponent, to_fraction
 
 Guard = Factor | Crossing
 _MOST_CORNERS = 1024

@@ -12,6 +12,8 @@ from symrobust.analysis.loops import Loop
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.peaks import gain_bounds
 from symrobust.analysis.problem import Problem
+from symrobust.base.budget import OutOfTime
+from symrobust.base.rationals import is_infinite, size, to_fmpq, to_fraction
 from symrobust.errors import LimitError, ModelError
 from symrobust.model.blocks import Block
 from symrobust.model.constant import checked_double
@@ -20,10 +22,8 @@ from symrobust.model.system import UncertainSystem, assemble, matrices
 from symrobust.numeric.box_model import BoxModel
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.gain_march import GainCertificates
-from symrobust.results.budget import OutOfTime
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import is_infinite, size, to_fmpq, to_fraction
 
 # Up to this rank the parameter is pulled out as a real block, whose scaled bound is exact.
 _LOW_RANK = 10

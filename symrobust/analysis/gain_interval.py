@@ -14,16 +14,16 @@ from symrobust.analysis.options import (
     refuse_companion,
 )
 from symrobust.analysis.problem import Problem
+from symrobust.base.budget import Budget
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, LimitError
 from symrobust.exact.gain import GainGuard
 from symrobust.exact.one_parameter import ExactKernel
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget
-from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval
-from symrobust.results.rationals import to_fmpq, to_fraction
-from symrobust.results.topic import Topic
+from symrobust.results.question import Topic
 
 
 def hinf_interval(

@@ -10,13 +10,13 @@ from symrobust.analysis import cost
 from symrobust.analysis.companion_kernel import CompanionKernel, largest_order
 from symrobust.analysis.options import DOUBLE_DIGITS, Options
 from symrobust.analysis.problem import Problem, problem_of
+from symrobust.base.budget import Budget, OutOfTime, TooLarge, memory_limit
+from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import LimitError, SymrobustError
 from symrobust.exact.constants import Undecided
 from symrobust.exact.one_parameter import ExactKernel
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget, OutOfTime, TooLarge, memory_limit
 from symrobust.results.finding import Finding, lazy_form
-from symrobust.results.rationals import is_infinite, to_fraction
 from symrobust.results.result import Guarantee
 
 if TYPE_CHECKING:

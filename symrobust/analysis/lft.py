@@ -11,6 +11,7 @@ from symrobust.analysis.irrationals import ROUNDING_BITS, rounding_values, simpl
 from symrobust.analysis.options import ProgressCallback, read_budget, read_gamma
 from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.shrinking import fractions
+from symrobust.base.budget import Budget, memory_limit
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact import lft
 from symrobust.exact.lft import Scaling
@@ -21,7 +22,6 @@ from symrobust.model.polynomial import ONE
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
 from symrobust.model.system import UncertainSystem, assemble
-from symrobust.results.budget import Budget, memory_limit
 
 _MOST_KRONECKER_STATES = 12
 

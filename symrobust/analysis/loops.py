@@ -19,6 +19,8 @@ from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.realisation import well_conditioned
 from symrobust.analysis.shortcuts import Shortcut
+from symrobust.base.budget import OutOfTime
+from symrobust.base.rationals import to_double, to_fmpq, to_fraction
 from symrobust.errors import LimitError, ModelError
 from symrobust.model.blocks import Block, Structure
 from symrobust.model.gauge import scaled
@@ -26,9 +28,7 @@ from symrobust.model.system import UncertainSystem
 from symrobust.numeric.doubles import EPS, arithmetic
 from symrobust.numeric.response import Response
 from symrobust.numeric.scalings import balanced_scales
-from symrobust.results.budget import OutOfTime
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import to_double, to_fmpq, to_fraction
 
 _CORNER_PARAMETERS = 6
 _UNRELIABLE = "rounding to doubles changes the response near a pole too much"

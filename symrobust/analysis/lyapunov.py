@@ -21,6 +21,15 @@ from symrobust.analysis.options import (
     read_positive,
     refuse_companion,
 )
+from symrobust.base.decimals import decimal_text, short_text
+from symrobust.base.rationals import (
+    Bound,
+    binary_exponent,
+    is_infinite,
+    to_double,
+    to_fmpq,
+    to_fraction,
+)
 from symrobust.errors import AssumptionError, LimitError
 from symrobust.exact.regions import ExactRegions
 from symrobust.model import constant
@@ -31,21 +40,12 @@ from symrobust.model.region import Region, edge_systems
 from symrobust.model.system import UncertainSystem
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.regions import Gramians, NumericRegions, best_omega
-from symrobust.results.decimals import decimal_text, short_text
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval
-from symrobust.results.rationals import (
-    Bound,
-    binary_exponent,
-    is_infinite,
-    to_double,
-    to_fmpq,
-    to_fraction,
-)
-from symrobust.results.regions import LyapunovRegions
+from symrobust.results.lyapunov_regions import LyapunovRegions
+from symrobust.results.question import Topic
 from symrobust.results.result import Guarantee
-from symrobust.results.topic import Topic
 
 _ADJUSTMENTS = 4
 

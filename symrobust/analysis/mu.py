@@ -15,13 +15,13 @@ from symrobust.analysis.options import (
     read_options,
     refuse_companion,
 )
+from symrobust.base.rationals import is_infinite
 from symrobust.model.blocks import Structure, read_blocks, require_fit
 from symrobust.model.complex_matrix import ComplexMatrix, read_complex
 from symrobust.results.finding import lazy_form
-from symrobust.results.perturbed import Perturbed
-from symrobust.results.rationals import is_infinite
+from symrobust.results.mu import Perturbed
+from symrobust.results.question import Topic
 from symrobust.results.result import Agreement, CrossCheck, Guarantee
-from symrobust.results.topic import Topic
 
 _SPARE_BITS = 128
 _ROUNDED_NOTE = "irrational entries were rounded, and the bounds allow for that"

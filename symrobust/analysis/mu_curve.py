@@ -11,13 +11,13 @@ from symrobust.analysis.curves import refined
 from symrobust.analysis.loops import Loop
 from symrobust.analysis.mu_search import MuSearch
 from symrobust.analysis.options import read_options
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_double
 from symrobust.model.blocks import Structure
 from symrobust.model.constant import Array
 from symrobust.numeric.samples import telling_frequencies
 from symrobust.numeric.singularity import Constant
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import to_double
-from symrobust.results.topic import Topic
+from symrobust.results.question import Topic
 
 # Finer than a line is wide.
 _RTOL = fmpq(1, 300)

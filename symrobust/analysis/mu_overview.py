@@ -16,7 +16,7 @@ from symrobust.analysis.peaks import (
 from symrobust.errors import ModelError, SymrobustError
 from symrobust.model.blocks import read_blocks
 from symrobust.model.system import UncertainSystem, matrices
-from symrobust.results.perturbed import Perturbed
+from symrobust.results.mu import Perturbed
 
 
 def mu_overview(

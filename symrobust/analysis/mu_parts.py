@@ -17,6 +17,8 @@ from symrobust.analysis.mu_search import MuSearch
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.real_mu import is_small_real_problem, real_mu
 from symrobust.analysis.shrinking import exactly_shrunk
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.rationals import Bound, to_fraction
 from symrobust.exact import mu_evidence
 from symrobust.model.blocks import Structure
 from symrobust.model.complex_matrix import ComplexMatrix
@@ -24,10 +26,8 @@ from symrobust.model.gauge import Gauge
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.interior_point import Scaled
 from symrobust.numeric.singularity import Constant
-from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.finding import Finding
-from symrobust.results.perturbed import Scalings
-from symrobust.results.rationals import Bound, to_fraction
+from symrobust.results.mu import Scalings
 
 # Branch and bound runs unasked for up to so many real blocks.
 _BRANCHED_BLOCKS = 8

@@ -8,6 +8,8 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis.bracket import Outcome
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import Bound, to_double, to_fmpq
 from symrobust.exact import mu_evidence
 from symrobust.exact.real_root import simplest_between
 from symrobust.model.blocks import Structure
@@ -19,8 +21,6 @@ from symrobust.numeric.peak_frequency import peak_window
 from symrobust.numeric.response import Response
 from symrobust.numeric.scalings import balanced_scales, optimal_scalings
 from symrobust.numeric.singularity import INSIDE, Bordered, Family, Perturbation
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import Bound, to_double, to_fmpq
 
 _QUICK_NODES = 300
 # About the time of a local search between two checks, over the cube of its order.

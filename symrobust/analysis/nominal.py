@@ -10,7 +10,7 @@ from symrobust.analysis.problem import Problem
 from symrobust.model.system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
-from symrobust.results.topic import Topic
+from symrobust.results.question import Topic
 
 
 def nominal_h2_squared(

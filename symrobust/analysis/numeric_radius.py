@@ -14,15 +14,15 @@ from symrobust.analysis.kernels import numeric_kernel
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.proposals import nearer_failure, stepped
 from symrobust.analysis.sensitivity import of_radius
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.rationals import is_infinite, to_double, to_fmpq, to_fraction
 from symrobust.model.constant import Array, checked_double
 from symrobust.model.gauge import Gauge, Point, scaled
 from symrobust.numeric.box_model import BoxModel
 from symrobust.numeric.box_search import find_doubt
 from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.ends import PAST_THE_HORIZON
-from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import is_infinite, to_double, to_fmpq, to_fraction
 
 _MOST_RAYS = 300
 # Describing the witness may take this long after the time has run out.

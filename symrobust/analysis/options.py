@@ -7,12 +7,12 @@ from typing import Any
 
 from flint import fmpq
 
+from symrobust.base.budget import Budget, Progress
+from symrobust.base.decimals import decimal_exponent, short_text
+from symrobust.base.rationals import to_double, to_fraction
 from symrobust.errors import ModelError, printable, suggestion
 from symrobust.model.conversion import to_rational
-from symrobust.results.budget import Budget, Progress
-from symrobust.results.decimals import decimal_exponent, short_text
 from symrobust.results.enclosure import working_bits
-from symrobust.results.rationals import to_double, to_fraction
 
 # The default timeout, since a search may never close its gap.
 SEARCH_SECONDS = 60.0

@@ -14,14 +14,14 @@ from symrobust.analysis.exact_radius import ExactRadius
 from symrobust.analysis.peak_search import largest_norm
 from symrobust.analysis.ranges import Span
 from symrobust.analysis.several import Path, RadiusSearch
+from symrobust.base.budget import OutOfTime
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.exact.box_proof import find_obstacle
 from symrobust.exact.rounded_factors import guards_about
 from symrobust.model.gauge import Box, Gauge
-from symrobust.results.budget import OutOfTime
-from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import is_infinite, to_fraction
 
 _UNDECIDED = "it could not be decided whether the whole box is stable"
 _AT_THE_EDGE = "the box reaches the stability boundary, and the mean may be infinite"

@@ -14,13 +14,13 @@ from symrobust.analysis.companion_kernel import CompanionKernel
 from symrobust.analysis.kernels import Kernel
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.ranges import Span
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import Bound, is_infinite, to_fraction
 from symrobust.errors import LimitError
 from symrobust.exact.one_parameter import ExactKernel
 from symrobust.exact.real_root import RealRoot, decimal_near
-from symrobust.results.budget import Budget, OutOfTime
-from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import Bound, is_infinite, to_fraction
 
 _LOOSE_ENDS = "the ends of the range are not known closely enough for more digits"
 

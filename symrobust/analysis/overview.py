@@ -12,12 +12,12 @@ from symrobust.analysis.options import ProgressCallback, read_gamma, read_option
 from symrobust.analysis.performance import average_h2_squared, worst_case_h2_squared
 from symrobust.analysis.radii import h2_radius, stability_radius
 from symrobust.analysis.sets import h2_set, stability_set
+from symrobust.base.budget import Budget, Progress
+from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import AssumptionError, LimitError, SymrobustError
 from symrobust.model.region import Region
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget, Progress
 from symrobust.results.interval import Interval
-from symrobust.results.rationals import is_infinite, to_fraction
 from symrobust.results.result import Result
 
 R = TypeVar("R", bound=Result)

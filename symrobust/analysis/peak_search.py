@@ -10,13 +10,13 @@ from symrobust.analysis.bracket import Outcome, bracket_text, close
 from symrobust.analysis.centred_norm import CentredNorm
 from symrobust.analysis.proposals import higher_point, stepped
 from symrobust.analysis.several import Path
+from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
 from symrobust.exact.box_proof import Kind
 from symrobust.exact.corners import fails_first_at_corners, obstacle_within
 from symrobust.exact.touching import stationary_point
 from symrobust.model.constant import Array, checked_double
 from symrobust.model.gauge import Gauge, Point
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import binary_exponent, to_fmpq, to_fraction
 
 _MOST_CORNERS, _QUICK_CELLS = 1024, 3000
 

@@ -21,16 +21,16 @@ from symrobust.analysis.options import (
     refuse_companion,
 )
 from symrobust.analysis.shortcuts import exact_gain_test, exact_radius_test
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import Bound, is_infinite, to_double, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, ModelError
 from symrobust.model.blocks import Block, Structure, read_blocks, require_fit
 from symrobust.model.system import UncertainSystem, matrices
-from symrobust.results.budget import Budget
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
-from symrobust.results.perturbed import Perturbed
-from symrobust.results.rationals import Bound, is_infinite, to_double, to_fmpq, to_fraction
+from symrobust.results.mu import Perturbed
+from symrobust.results.question import Topic
 from symrobust.results.result import Guarantee
-from symrobust.results.topic import Topic
 
 
 def mu_peak(

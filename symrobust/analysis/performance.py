@@ -16,15 +16,15 @@ from symrobust.analysis.problem import Problem
 from symrobust.analysis.ranges import Span, just_inside, read_ranges
 from symrobust.analysis.sensitivity import of_worst_case
 from symrobust.analysis.several import Path, solve_several
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.exact.one_parameter import ExactKernel
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import is_infinite, to_fmpq, to_fraction
+from symrobust.results.question import Topic
+from symrobust.results.radius_and_worst_case import WorstCase
 from symrobust.results.result import CrossCheck, Guarantee, weakest
-from symrobust.results.topic import Topic
-from symrobust.results.witnessed import WorstCase
 
 Quantity = Callable[[Kernel, Problem, Span, Fraction], Finding]
 # Twice the bits of the longest cross-check.

@@ -10,6 +10,8 @@ from flint import acb, acb_mat, arb, arb_mat, fmpq
 from symrobust.analysis.affine import AffineReader
 from symrobust.analysis.options import DOUBLE_DIGITS
 from symrobust.analysis.pole_regions import outside_error
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import to_fmpq
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact import half_plane
 from symrobust.model import irrational
@@ -22,10 +24,8 @@ from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.regions import half_plane_bound
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
-from symrobust.results.precision import ball_precision
-from symrobust.results.rationals import to_fmpq
+from symrobust.results.question import Topic
 from symrobust.results.result import Guarantee
-from symrobust.results.topic import Topic
 
 _RTOL = Fraction(1, 10**9)
 # Where doubles fall short, balls of these precisions take over, up to so many states.

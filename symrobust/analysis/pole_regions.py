@@ -10,16 +10,16 @@ from flint import fmpq
 from symrobust.analysis import assumptions
 from symrobust.analysis.kernels import Answer
 from symrobust.analysis.options import Options
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError
 from symrobust.exact import balls
 from symrobust.exact.real_root import RealRoot
 from symrobust.model.region import Region, edge_systems, excess
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.precision import ball_precision
-from symrobust.results.rationals import to_fmpq, to_fraction
 from symrobust.results.result import Agreement, CrossCheck, weakest
 
 

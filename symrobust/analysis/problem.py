@@ -8,6 +8,8 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
 from symrobust.analysis.irrationals import ROUNDING_BITS, irrationals, rounded_model, simplified
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_fmpq
 from symrobust.exact.constants import Constants
 from symrobust.exact.guardians import Guardians, rational_polynomial, value_at
 from symrobust.exact.isolation import coprime_parts, roots_between, roots_from
@@ -23,10 +25,8 @@ from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial_form import PolynomialModel, along, polynomial_model, univariate
 from symrobust.model.state_space import StateSpace
 from symrobust.model.system import SampleTime, UncertainSystem, derived
-from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import to_fmpq
 
 # Zeros of denominators are found this accurately for the kernels in doubles.
 _LIMIT_BITS = 100

@@ -22,17 +22,17 @@ from symrobust.analysis.options import (
 from symrobust.analysis.pole_regions import by_edge, joined, nearest
 from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.several import Path, solve_several
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, ModelError, printable
 from symrobust.exact.real_root import RealRoot
 from symrobust.model.gauge import Gauge
 from symrobust.model.region import read_region
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding, first_of
-from symrobust.results.rationals import is_infinite, to_fmpq, to_fraction
-from symrobust.results.topic import Topic
-from symrobust.results.witnessed import Radius
+from symrobust.results.question import Topic
+from symrobust.results.radius_and_worst_case import Radius
 
 
 def stability_radius(

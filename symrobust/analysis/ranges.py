@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
+from symrobust.base.budget import Budget
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, ModelError, printable, suggestion
 from symrobust.exact.constants import Constants
 from symrobust.exact.isolation import roots_between
@@ -18,11 +21,8 @@ from symrobust.model.irrational import Irrational
 from symrobust.model.notation.names import find_name
 from symrobust.model.parameter import Parameter
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget
-from symrobust.results.decimals import short_text
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Cause, End, Interval
-from symrobust.results.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.results.result import Guarantee
 
 

@@ -12,6 +12,8 @@ from symrobust.analysis.bracket import close
 from symrobust.analysis.exact_radius import ExactRadius
 from symrobust.analysis.irrationals import irrationals
 from symrobust.analysis.options import Options
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import is_infinite, to_double
 from symrobust.errors import LimitError
 from symrobust.exact.constants import Constants
 from symrobust.exact.guardians import rational_polynomial
@@ -25,10 +27,8 @@ from symrobust.model.constant import Rationals
 from symrobust.model.gauge import Gauge
 from symrobust.model.polynomial_form import over_common_denominator
 from symrobust.model.scalar import Scalar
-from symrobust.results.budget import Budget
 from symrobust.results.finding import ClosedForm, Finding
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import is_infinite, to_double
 
 _MOST_BLOCKS, _MOST_TERMS = 10, 1100
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 from flint import arb_mat, fmpq_mat
 
+from symrobust.base.budget import Budget
 from symrobust.errors import LimitError
 from symrobust.exact import gramians
 from symrobust.exact.coordinates import transformed
@@ -17,7 +18,6 @@ from symrobust.model.state_space import StateSpace
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.response import Response
 from symrobust.numeric.structure import balancing
-from symrobust.results.budget import Budget
 
 # Above this order, work in high precision would take far longer than the question.
 _MOST_ORDER = 80

@@ -14,16 +14,16 @@ from symrobust.analysis.reduction_costs import cost_bound, true_costs, up_to_the
 from symrobust.analysis.reduction_family import derived_family, family_of, given_uncertainty
 from symrobust.analysis.reduction_methods import Methods
 from symrobust.analysis.reduction_plant import Subject
+from symrobust.base.budget import Budget, OutOfTime
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.model.system import UncertainSystem, matrices
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.reduced import Model
-from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.enclosure import Enclosure
+from symrobust.results.question import Topic
+from symrobust.results.radius_and_worst_case import WorstCase
 from symrobust.results.reduction import Reduction
 from symrobust.results.result import weakest
-from symrobust.results.topic import Topic
-from symrobust.results.witnessed import WorstCase
 
 METHODS = ("minimax", "bounding", "nominal", "balanced")
 # The time past its timeout that a call may take for a first model and its costs.

@@ -13,16 +13,16 @@ from symrobust.analysis.options import DOUBLE_DIGITS
 from symrobust.analysis.performance import worst_case_h2_squared
 from symrobust.analysis.reduction_family import Form, searched_worst
 from symrobust.analysis.reduction_plant import Subject, unstable_error
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.rationals import is_infinite
 from symrobust.errors import LimitError
 from symrobust.model.system import UncertainSystem
 from symrobust.numeric.bounding import Family, solved
 from symrobust.numeric.h2_fits import triangular
 from symrobust.numeric.riccati import Infeasible
-from symrobust.results.budget import Budget, OutOfTime
 from symrobust.results.enclosure import Enclosure
-from symrobust.results.rationals import is_infinite
+from symrobust.results.radius_and_worst_case import WorstCase
 from symrobust.results.result import Guarantee, weakest
-from symrobust.results.witnessed import WorstCase
 
 E = TypeVar("E", bound=Enclosure)
 # With several parameters, the worst case is found to 1e-3 above this many states of the error.

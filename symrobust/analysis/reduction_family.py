@@ -9,6 +9,8 @@ from flint import fmpq, fmpq_mat
 
 from symrobust.analysis.reduction_plant import Subject
 from symrobust.analysis.reduction_rounding import MOST_PRECISE_STATES, RoundedPlant, rational_matrix
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_fraction
 from symrobust.errors import AssumptionError, ModelError
 from symrobust.model import matrix
 from symrobust.model.constant import ConstantMatrix, Decimals, Rationals
@@ -23,8 +25,6 @@ from symrobust.numeric.bounding import Family
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.h2_fits import largest_error
 from symrobust.numeric.reduced import Model, Plant, is_slow
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import to_fraction
 
 _SEARCHED = 200
 

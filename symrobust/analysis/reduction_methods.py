@@ -8,14 +8,14 @@ import numpy as np
 
 from symrobust.analysis.reduction_family import derived_family, read_array
 from symrobust.analysis.reduction_plant import Shares, Subject
+from symrobust.base.budget import Budget, OutOfTime
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.numeric import bounding
 from symrobust.numeric.h2_fits import fitted, h2_optimal, largest_error
 from symrobust.numeric.local_search import highest_point
 from symrobust.numeric.reduced import Model
 from symrobust.numeric.riccati import Infeasible
-from symrobust.results.budget import Budget, OutOfTime
-from symrobust.results.witnessed import WorstCase
+from symrobust.results.radius_and_worst_case import WorstCase
 
 _BARRIER_WEIGHTS = [10.0**-power for power in range(1, 9)]
 # Minimax also starts from the paper's model while F is no larger than this, and the plant too.

@@ -10,6 +10,9 @@ from flint import fmpq, fmpq_mat
 from symrobust.analysis import assumptions
 from symrobust.analysis.ranges import read_ranges
 from symrobust.analysis.reduction_rounding import RoundedPlant, exact_doubles, rational_matrix
+from symrobust.base.budget import Budget
+from symrobust.base.decimals import decimal_text, short_text
+from symrobust.base.rationals import to_double, to_fraction
 from symrobust.errors import AssumptionError, ModelError
 from symrobust.exact.gramians import NotStable
 from symrobust.model import matrix
@@ -22,9 +25,6 @@ from symrobust.model.system import UncertainSystem, assemble, matrices
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.h2_fits import largest_error
 from symrobust.numeric.reduced import Model, Plant
-from symrobust.results.budget import Budget
-from symrobust.results.decimals import decimal_text, short_text
-from symrobust.results.rationals import to_double, to_fraction
 
 Shares = tuple[float, ...]
 _SAMPLES = 100

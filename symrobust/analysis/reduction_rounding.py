@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 from flint import fmpq_mat
 
+from symrobust.base.budget import Budget
 from symrobust.errors import LimitError
 from symrobust.exact.gramians import Balancing, ExactPlant, NotStable, balancing, require_stable
 from symrobust.model import matrix
@@ -20,7 +21,6 @@ from symrobust.numeric import structure
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.reduced import Model, Plant, is_slow, to_continuous
 from symrobust.numeric.truncation import truncated, truncated_by_factors
-from symrobust.results.budget import Budget
 
 # Balancing in many bits takes a second or so up to the first order, and is not tried past the last.
 QUICK_STATES, MOST_PRECISE_STATES = 50, 160

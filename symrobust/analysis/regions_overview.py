@@ -12,11 +12,11 @@ from symrobust.analysis.lyapunov import lyapunov_regions
 from symrobust.analysis.options import read_budget
 from symrobust.analysis.performance import worst_case_h2_squared
 from symrobust.analysis.radii import stability_radius
+from symrobust.base.decimals import decimal_text
 from symrobust.errors import LimitError, SymrobustError
 from symrobust.model.parameter import Parameter
 from symrobust.model.system import UncertainSystem, assemble, matrices
-from symrobust.results.decimals import decimal_text
-from symrobust.results.regions import LyapunovRegions
+from symrobust.results.lyapunov_regions import LyapunovRegions
 from symrobust.results.result import Result
 
 # The true answers are for a ratio, which needs few digits.

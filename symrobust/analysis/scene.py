@@ -14,16 +14,16 @@ from symrobust.analysis.performance import average_h2_squared, worst_case_h2_squ
 from symrobust.analysis.problem import Problem, problem_of
 from symrobust.analysis.radii import stability_radius
 from symrobust.analysis.sets import stability_set
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import SymrobustError
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval, IntervalSet
-from symrobust.results.rationals import is_infinite, to_fraction
-from symrobust.results.regions import LyapunovRegions
+from symrobust.results.lyapunov_regions import LyapunovRegions
+from symrobust.results.question import Topic
+from symrobust.results.radius_and_worst_case import Radius, WorstCase
 from symrobust.results.result import Result
-from symrobust.results.topic import Topic
-from symrobust.results.witnessed import Radius, WorstCase
 
 R = TypeVar("R", bound=Result)
 # An answer that was not asked for is left out of the picture after this long.

@@ -15,15 +15,15 @@ from symrobust.analysis.kernels import Answer, Kernel, solve
 from symrobust.analysis.options import Options, ProgressCallback, read_gamma, read_options
 from symrobust.analysis.pole_regions import all_checks, by_edge, joined, nearest, order
 from symrobust.analysis.problem import Problem
+from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import ModelError
 from symrobust.exact.one_parameter import ExactKernel
 from symrobust.model.region import read_region
 from symrobust.model.system import UncertainSystem
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval, IntervalSet
-from symrobust.results.rationals import to_fmpq, to_fraction
+from symrobust.results.question import Topic
 from symrobust.results.result import CrossCheck
-from symrobust.results.topic import Topic
 
 
 def stability_set(

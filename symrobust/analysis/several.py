@@ -12,11 +12,11 @@ from symrobust.analysis.exact_radius import ExactRadius, crossing_guards, guard_
 from symrobust.analysis.kernels import Answer, numeric_kernel
 from symrobust.analysis.options import DOUBLE_DIGITS, SEARCH_SECONDS, Options, refuse_companion
 from symrobust.analysis.problem import Problem, problem_of
+from symrobust.base.budget import Budget, OutOfTime, TooLarge, memory_limit
 from symrobust.errors import LimitError
 from symrobust.exact.constants import Undecided
 from symrobust.model.gauge import Gauge, Point
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget, OutOfTime, TooLarge, memory_limit
 from symrobust.results.finding import Finding
 
 if TYPE_CHECKING:

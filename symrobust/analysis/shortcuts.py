@@ -13,6 +13,8 @@ from symrobust.analysis import cost
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import gauge_of, problem_of
 from symrobust.analysis.radii import stability_radius
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import Bound, to_fmpq, to_fraction
 from symrobust.errors import SymrobustError
 from symrobust.exact.constants import Undecided
 from symrobust.exact.gain import GainGuard
@@ -25,8 +27,6 @@ from symrobust.model.parameter import Parameter
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace, close_loop, static_gain
 from symrobust.model.system import SampleTime, UncertainSystem, assemble
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import Bound, to_fmpq, to_fraction
 
 # From a size, and whether the search is still in its quick phase. False promises nothing.
 Shortcut = Callable[[fmpq, bool], bool]

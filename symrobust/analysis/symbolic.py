@@ -8,12 +8,12 @@ import sympy
 from symrobust.analysis import assumptions, cost
 from symrobust.analysis.options import ProgressCallback, read_budget, read_gamma
 from symrobust.analysis.problem import problem_of
+from symrobust.base.budget import Budget
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact.guardians import Guardians
 from symrobust.exact.ring import Element, Quotient, Ring, terms_of
 from symrobust.model.sympy_forms import rational, symbol
 from symrobust.model.system import UncertainSystem, matrices
-from symrobust.results.budget import Budget
 
 # M_gamma has n^4 entries.
 _MOST_STATES = 30

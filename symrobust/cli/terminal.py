@@ -9,9 +9,9 @@ from typing import Any
 
 import typer
 
+from symrobust.base.budget import Progress
 from symrobust.cli.status import Status
 from symrobust.errors import LimitError, ModelWarning, SymrobustError
-from symrobust.results.budget import Progress
 from symrobust.results.result import Result
 
 # Work that ends sooner than this shows no progress.

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from flint import arb, fmpq
 
-from symrobust.results.budget import Budget, OutOfTime
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
 from symrobust.results.finding import Finding
-from symrobust.results.precision import ball_precision
-from symrobust.results.rationals import binary_exponent, to_fmpq, to_fraction
 
 # A first pass at this accuracy leaves an answer if the time runs out on the digits asked for.
 FIRST_BITS = 128

@@ -13,10 +13,10 @@ from functools import lru_cache
 import numpy as np
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
+from symrobust.base.budget import Budget, TooLarge
+from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
 from symrobust.model.constant import Array
 from symrobust.model.gauge import Box, Point
-from symrobust.results.budget import Budget, TooLarge
-from symrobust.results.rationals import binary_exponent, to_double, to_fmpq
 
 EPS = sys.float_info.epsilon
 # More than all that underflow can lose, since no coefficient exceeds 2.

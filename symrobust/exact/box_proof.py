@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq_mpoly
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import binary_exponent
 from symrobust.exact.bernstein import EPS, Expansion, Patches, afresh, middle
 from symrobust.model.gauge import Box, Point
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import binary_exponent
 
 # Cells are handled together up to this many coefficients.
 _BATCH = 40_000

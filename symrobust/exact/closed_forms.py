@@ -6,6 +6,8 @@ from typing import Any
 import sympy
 from flint import acb, arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError
 from symrobust.exact import balls
 from symrobust.exact.complex_roots import complex_roots
@@ -14,8 +16,6 @@ from symrobust.exact.real_polynomial import RealPolynomial, Univariate, simplest
 from symrobust.exact.real_root import RealRoot, sign_at
 from symrobust.model.polynomial_form import univariate
 from symrobust.model.sympy_forms import rational
-from symrobust.results.budget import Budget
-from symrobust.results.precision import ball_precision
 
 # SymPy may factor and simplify with a polynomial up to this degree and these bits.
 _SMALL_DEGREE, _SMALL_BITS = 6, 40

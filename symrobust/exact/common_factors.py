@@ -4,6 +4,8 @@ from functools import reduce
 
 from flint import arb_poly, fmpq, fmpq_mpoly, fmpz_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.exact.constants import Constants
 from symrobust.exact.real_polynomial import (
     RealPolynomial,
@@ -13,8 +15,6 @@ from symrobust.exact.real_polynomial import (
     simplest,
 )
 from symrobust.exact.ring import allow_product, without_content
-from symrobust.results.budget import Budget
-from symrobust.results.precision import ball_precision
 
 
 def gcd(one: Univariate, other: Univariate, budget: Budget) -> Univariate:

@@ -14,13 +14,13 @@ import mpmath
 import numpy as np
 from flint import acb, acb_poly, arb, fmpq, fmpq_mat, fmpq_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision, mpmath_precision
+from symrobust.base.rationals import to_double
 from symrobust.errors import LimitError
 from symrobust.exact import balls
 from symrobust.exact.pencil import Linearisation, dense
-from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
-from symrobust.results.precision import ball_precision, mpmath_precision
-from symrobust.results.rationals import to_double
 
 _ATTEMPTS = 6
 # Order cubed times precision, from which mpmath's QR iteration takes about a second.

@@ -4,9 +4,9 @@ from typing import Any
 
 from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.exact import balls
-from symrobust.results.budget import Budget
-from symrobust.results.precision import ball_precision
 
 _ISOLATION_BITS = 128
 # Degree squared times precision, from which the search for the roots takes about a second.

@@ -11,6 +11,7 @@ from typing import Any
 
 from flint import arb, ctx, fmpq_mpoly, fmpq_mpoly_ctx
 
+from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError
 from symrobust.exact import balls
 from symrobust.exact.identities import tower
@@ -19,7 +20,6 @@ from symrobust.model import irrational
 from symrobust.model.irrational import Irrational
 from symrobust.model.polynomial import from_flint, to_flint
 from symrobust.model.scalar import Scalar
-from symrobust.results.precision import ball_precision
 
 # A number that still holds zero after so many doublings of the precision is left undecided.
 _DOUBLINGS = 7

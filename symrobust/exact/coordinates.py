@@ -9,8 +9,8 @@ import math
 import numpy as np
 from flint import arb, arb_mat, fmpq_mat
 
+from symrobust.base.precision import ball_precision
 from symrobust.model.constant import Array
-from symrobust.results.precision import ball_precision
 
 # A transformed entry is known to so many bits of the largest one, or is not used.
 _KEPT_BITS = 160

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import binary_exponent
 from symrobust.exact.bernstein import shifted
 from symrobust.exact.box_proof import Obstacle
 from symrobust.exact.factors import Factor, Rays
@@ -14,9 +16,7 @@ from symrobust.exact.routh import RouthTable, is_hurwitz
 from symrobust.exact.touching import CurvePoint, on_curve
 from symrobust.exact.zero_exclusion import crosses_first_at_corners, find_crossing, on_the_axis
 from symrobust.model.gauge import Box, Gauge, Point
-from symrobust.results.budget import Budget
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import binary_exponent
 
 _CORNER_DEPTH, _CORNER_EFFORT = 60, 3000
 

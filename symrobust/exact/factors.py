@@ -7,6 +7,7 @@ from typing import Any
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
+from symrobust.base.budget import Budget
 from symrobust.exact.bernstein import shifted
 from symrobust.exact.box_proof import Kind, Obstacle
 from symrobust.exact.corners import fails_first_at_corners, obstacle_within
@@ -15,7 +16,6 @@ from symrobust.exact.isolation import coprime_parts, roots_from
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.touching import CurvePoint, zero_near
 from symrobust.model.gauge import Box, Gauge, Point, scaled
-from symrobust.results.budget import Budget
 from symrobust.results.interval import Cause
 
 # Factoring cannot be interrupted, so from this many terms on it runs in a helper process.

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from flint import arb, arb_poly, fmpq
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.exact import balls
 from symrobust.exact.guardians import Guardians
 from symrobust.exact.real_guardians import RealGuardians, RealTable
 from symrobust.exact.real_polynomial import Univariate, as_balls
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.routh import RouthTable
-from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
-from symrobust.results.precision import ball_precision
 
 # When several pairs arrive at once the search converges only linearly, so it stops here.
 _MOST_BITS_FOR_SEVERAL = 200

@@ -18,6 +18,8 @@ from flint import (
     fmpz_poly,
 )
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.exact import balls
 from symrobust.exact.constants import Constants, Undecided
 from symrobust.exact.guardians import Guardians, rational_polynomial
@@ -33,8 +35,6 @@ from symrobust.exact.real_polynomial import (
 from symrobust.exact.real_root import RealRoot, point_between, sign_at
 from symrobust.exact.ring import Element, terms_of
 from symrobust.exact.routh import determinant
-from symrobust.results.budget import Budget
-from symrobust.results.precision import ball_precision
 
 # A polynomial in x, by its coefficients from the constant up, each a polynomial in the parameter.
 Curve = list[Any]

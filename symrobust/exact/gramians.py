@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq_mat, fmpq_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError
 from symrobust.exact.complex_roots import complex_roots
 from symrobust.exact.routh import is_hurwitz
 from symrobust.model.constant import Array
-from symrobust.results.budget import Budget
-from symrobust.results.precision import ball_precision
 
 _BITS = (512, 1024, 2048, 4096, 8192, 16384)
 # The noise that makes the Gramians definite may add two to minus this power to the squared norm.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz, fmpz_poly
 
+from symrobust.base.budget import Budget
 from symrobust.exact import integer_matrix as integers
 from symrobust.exact.ring import (
     Element,
@@ -20,7 +21,6 @@ from symrobust.exact.ring import (
 )
 from symrobust.exact.routh import RouthTable, is_hurwitz
 from symrobust.model.polynomial_form import PolynomialModel
-from symrobust.results.budget import Budget
 
 
 class NormParts(NamedTuple):

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
+from symrobust.base.rationals import to_fraction
 from symrobust.exact import balls
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import to_fraction
 
 
 class TooFewBits(Exception):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from flint import fmpq_mat, fmpz, fmpz_mat
 
+from symrobust.base.budget import Budget, TooLarge
 from symrobust.exact.ring import Element, Powers, Ring, allow_product, terms_of
 from symrobust.model.constant import Shape
 from symrobust.model.polynomial_form import PolynomialMatrix
-from symrobust.results.budget import Budget, TooLarge
 
 Coefficients = dict[Powers, fmpz_mat]
 _STAGE = "Characteristic polynomial"

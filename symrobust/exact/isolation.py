@@ -6,11 +6,11 @@ from typing import Any
 
 from flint import fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import binary_exponent
 from symrobust.exact.common_factors import divided, gcd, square_free
 from symrobust.exact.real_polynomial import RealPolynomial, Univariate
 from symrobust.exact.real_root import RealRoot, sign_at
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import binary_exponent
 
 
 def coprime_parts(polynomials: Sequence[Univariate], budget: Budget) -> list[Any]:

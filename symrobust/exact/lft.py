@@ -9,11 +9,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from flint import fmpq, fmpq_mat, nmod_mat
 
+from symrobust.base.budget import Budget, TooLarge
 from symrobust.model import matrix
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial import ONE, Monomial
 from symrobust.model.scalar import Scalar
-from symrobust.results.budget import Budget, TooLarge
 
 # Thin L and R whose product is the matrix.
 Factoring = Callable[[np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]

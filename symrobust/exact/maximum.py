@@ -6,15 +6,15 @@ from typing import Any
 
 from flint import arb, fmpq, fmpz_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.exact import balls
 from symrobust.exact.guardians import value_at
 from symrobust.exact.isolation import coprime_parts, roots_between
 from symrobust.exact.real_polynomial import as_balls
 from symrobust.exact.real_root import RealRoot, decimal_near
 from symrobust.exact.ring import Quotient
-from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import to_fmpq, to_fraction
 
 
 def maximum(

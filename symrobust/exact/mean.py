@@ -7,15 +7,15 @@ from typing import Any
 
 from flint import acb, acb_poly, arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.exact import balls
 from symrobust.exact.common_factors import divided, gcd
 from symrobust.exact.complex_roots import LONG_WORK, complex_roots, roots_of_balls
 from symrobust.exact.real_polynomial import Univariate, as_balls
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.ring import Quotient
-from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
-from symrobust.results.precision import ball_precision
 
 
 def mean(function: Quotient, left: RealRoot, right: RealRoot, bits: int, budget: Budget) -> Finding:

@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpz, fmpz_poly
 from numpy.typing import NDArray
 
-from symrobust.results.budget import Budget
+from symrobust.base.budget import Budget
 
 Residues = NDArray[np.int64]
 _PRIME_BITS, _LIMB_BITS, _MOST_TERMS = 30, 15, 256

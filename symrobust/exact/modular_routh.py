@@ -7,8 +7,8 @@ from functools import partial
 
 from flint import fmpz_poly
 
+from symrobust.base.budget import Budget
 from symrobust.exact.modular import Field, Residues, reconstruct
-from symrobust.results.budget import Budget
 
 
 def pays(order: int, degree: int) -> bool:

@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 from flint import acb, acb_mat, arb, fmpq, fmpq_mat
 
+from symrobust.base.precision import ball_precision
 from symrobust.exact import balls
 from symrobust.model.blocks import Structure
 from symrobust.model.complex_matrix import ComplexMatrix
-from symrobust.results.precision import ball_precision
 
 _BITS = 160
 

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from flint import fmpq
 
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import to_fraction
 from symrobust.exact import balls
 from symrobust.exact.frequency import TimeBase, crossing_frequency
 from symrobust.exact.guardians import Guardians
@@ -17,11 +20,8 @@ from symrobust.exact.mean import mean
 from symrobust.exact.real_guardians import RealGuardians
 from symrobust.exact.real_polynomial import Univariate
 from symrobust.exact.real_root import RealRoot, decimal_near, point_between, sign_at
-from symrobust.results.budget import Budget, OutOfTime
-from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import to_fraction
 
 
 class Boundary(NamedTuple):

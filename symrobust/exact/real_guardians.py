@@ -6,14 +6,14 @@ from typing import Any
 
 from flint import arb, arb_mat, arb_poly, ctx, fmpq, fmpq_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.exact.common_factors import divided, gcd, without_common_number
 from symrobust.exact.constants import Constants
 from symrobust.exact.guardians import Guardians, rational_polynomial
 from symrobust.exact.real_polynomial import RealPolynomial, Univariate, in_common, simplest
 from symrobust.exact.ring import Element, Quotient
 from symrobust.exact.routh import RouthTable, hurwitz_matrix
-from symrobust.results.budget import Budget
-from symrobust.results.precision import ball_precision
 
 # Determinants with about so many terms in the constants are expanded at once.
 _FEW_TERMS = 300

@@ -6,15 +6,15 @@ from typing import Any
 import mpmath
 from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly, nmod_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.decimals import decimal_exponent
+from symrobust.base.precision import ball_precision, mpmath_precision
+from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
 from symrobust.exact import balls
 from symrobust.exact.common_factors import gcd
 from symrobust.exact.constants import Undecided
 from symrobust.exact.real_polynomial import RealPolynomial, Univariate, as_balls
-from symrobust.results.budget import Budget
-from symrobust.results.decimals import decimal_exponent
 from symrobust.results.finding import Finding
-from symrobust.results.precision import ball_precision, mpmath_precision
-from symrobust.results.rationals import binary_exponent, to_fmpq, to_fraction
 
 # A root is tested once, at this accuracy, for being a fraction.
 _RECOGNITION_BITS = 200

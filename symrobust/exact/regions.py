@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import binary_exponent, to_double, to_fraction
 from symrobust.errors import LimitError
 from symrobust.exact.isolation import coprime_parts, roots_between
 from symrobust.model.affine import AffineProblem, Spectra
 from symrobust.model.constant import Rationals
-from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import binary_exponent, to_double, to_fraction
 
 
 class ExactRegions:

@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import fmpz, fmpz_mpoly_ctx, fmpz_poly
 
-from symrobust.results.budget import Budget, TooLarge
+from symrobust.base.budget import Budget, TooLarge
 
 # An fmpz_poly for one variable or none, which is much the faster; else an fmpz_mpoly.
 Element = Any

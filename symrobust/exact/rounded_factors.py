@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
+from symrobust.base.budget import Budget
 from symrobust.exact.bernstein import shifted
 from symrobust.exact.constants import Constants
 from symrobust.exact.everywhere import is_positive_on_orthant
@@ -14,7 +15,6 @@ from symrobust.exact.isolation import coprime_parts, roots_from
 from symrobust.exact.real_polynomial import on_curve_with
 from symrobust.exact.real_root import RealRoot
 from symrobust.model.gauge import Gauge, Point
-from symrobust.results.budget import Budget
 from symrobust.results.interval import Cause
 
 # A stand-in is below its guard on the sets up to this radius.

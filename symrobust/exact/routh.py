@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from flint import fmpq, fmpz_poly
 
+from symrobust.base.budget import Budget
 from symrobust.exact.modular_routh import hurwitz_determinants
 from symrobust.exact.ring import Element, allow_product
-from symrobust.results.budget import Budget
 
 
 class RouthTable:

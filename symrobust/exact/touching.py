@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat, fmpq, fmpq_mpoly, fmpq_poly, fmpz, fmpz_mat, fmpz_poly
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import binary_exponent
 from symrobust.exact import balls
 from symrobust.exact.isolation import roots_between
 from symrobust.exact.real_root import RealRoot, simplest_between
 from symrobust.model.gauge import Box, Point
-from symrobust.results.budget import Budget
-from symrobust.results.precision import ball_precision
-from symrobust.results.rationals import binary_exponent
 
 _BITS, _ITERATIONS = 1500, 120
 _DEGREES = (2, 4, 8, 16)

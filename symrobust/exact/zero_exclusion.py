@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
+from symrobust.base.budget import Budget
 from symrobust.exact.bernstein import EPS, Patches
 from symrobust.exact.box_proof import Kind, Obstacle, Rule, flat, subdivide
 from symrobust.model.gauge import Box, Point
-from symrobust.results.budget import Budget
 
 # Of the weights tried on chains of masses, this one needed the fewest cells.
 _FREQUENCY_WEIGHT = 2

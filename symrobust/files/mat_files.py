@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from symrobust.base.shared_settings import warning_filter
 from symrobust.errors import ModelError, printable
 from symrobust.files.mat_elements import check_elements
 from symrobust.model import limits
-from symrobust.results.shared_settings import warning_filter
 
 # A variable is read only when it is asked for.
 Variables = dict[str, Callable[[], Any]]

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from symrobust.base.shared_settings import warning_filter
 from symrobust.errors import ModelError, located, printable
 from symrobust.files.tables import read_cells
 from symrobust.model import limits
 from symrobust.model.matrix import ParametricMatrix
-from symrobust.results.shared_settings import warning_filter
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _NUMBER = r"(?s)=.+|[-+−\s.,]*\d[-+\d\s.,'eEij]*"

@@ -9,6 +9,8 @@ from typing import Any
 
 from flint import fmpq
 
+from symrobust.base.decimals import exact_text
+from symrobust.base.rationals import to_fmpq
 from symrobust.errors import ModelError, located, printable
 from symrobust.files.reading import FORMAT
 from symrobust.files.text import as_path, write_whole
@@ -18,8 +20,6 @@ from symrobust.model.literals import plain_number
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.scalar import Scalar
 from symrobust.model.system import UncertainSystem
-from symrobust.results.decimals import exact_text
-from symrobust.results.rationals import to_fmpq
 
 # A matrix with more entries is written as a formula of constant matrices.
 _ENTRY_BY_ENTRY = 2500

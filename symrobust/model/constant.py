@@ -14,9 +14,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
 
+from symrobust.base.rationals import to_double
 from symrobust.errors import LimitError, ModelError
 from symrobust.model.literals import shortest_decimal
-from symrobust.results.rationals import to_double
 
 Array = NDArray[np.float64]
 Shape = tuple[int, int]

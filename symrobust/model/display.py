@@ -4,14 +4,14 @@ import html
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from symrobust.base.decimals import decimal_text, exact_text
+from symrobust.base.notebook import display_math, html_table
+from symrobust.base.rationals import to_fmpq
+from symrobust.base.tex import numbers, symbol_name
 from symrobust.errors import printable
 from symrobust.model import matrix
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.parameter import Parameter
-from symrobust.results.decimals import decimal_text, exact_text
-from symrobust.results.notebook import display_math, html_table
-from symrobust.results.rationals import to_fmpq
-from symrobust.results.tex import numbers, symbol_name
 
 if TYPE_CHECKING:
     from symrobust.model.system import UncertainSystem

@@ -7,7 +7,7 @@ from itertools import product
 
 from flint import fmpq
 
-from symrobust.results.rationals import binary_exponent
+from symrobust.base.rationals import binary_exponent
 
 Point = tuple[fmpq, ...]
 Box = tuple[tuple[fmpq, fmpq], ...]

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from flint import arb, fmpq
 
+from symrobust.base.precision import ball_precision
 from symrobust.errors import ModelError
 from symrobust.model import limits
 from symrobust.model.polynomial import Polynomial
 from symrobust.model.scalar import Scalar
-from symrobust.results.precision import ball_precision
 
 FUNCTIONS = (
     *("sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan"),

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpz
 
+from symrobust.base.rationals import to_double, to_fraction
 from symrobust.errors import ModelError
 from symrobust.model import limits
-from symrobust.results.rationals import to_double, to_fraction
 
 DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*+)\.?([0-9]*+)(?:[eEdD]([+-]?[0-9]+))?")
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from flint import arb_mat, fmpq_mpoly, nmod_mat
 
+from symrobust.base.precision import ball_precision
 from symrobust.errors import ModelError
 from symrobust.model import irrational, matrix
 from symrobust.model import polynomial as poly
@@ -20,7 +21,6 @@ from symrobust.model.irrational import Irrational
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
-from symrobust.results.precision import ball_precision
 
 Row = list[fmpq_mpoly]
 _PRIME = 2**61 - 1

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
+from symrobust.base.decimals import exact_text, short_text
+from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import ModelError
 from symrobust.model.conversion import to_rational
 from symrobust.model.notation.names import checked_name
-from symrobust.results.decimals import exact_text, short_text
-from symrobust.results.rationals import to_fmpq, to_fraction
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
+from symrobust.base.decimals import exact_text
+from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import ModelError, printable
 from symrobust.model import irrational, matrix
 from symrobust.model.conversion import to_rational
@@ -16,8 +18,6 @@ from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
 from symrobust.model.system import SampleTime, UncertainSystem, assemble, derived
-from symrobust.results.decimals import exact_text
-from symrobust.results.rationals import to_fmpq, to_fraction
 
 _RULES = {"decay": "at least 0", "damping": "at least 0 and below 1", "radius": "above 0"}
 

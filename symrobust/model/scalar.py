@@ -6,10 +6,10 @@ from functools import cache, reduce
 
 from flint import fmpq
 
+from symrobust.base.decimals import exact_text
 from symrobust.errors import ModelError
 from symrobust.model import polynomial as poly
 from symrobust.model.polynomial import ONE, Monomial, Polynomial
-from symrobust.results.decimals import exact_text
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from symrobust.base.rationals import to_fmpq
 from symrobust.errors import ModelError, located, printable, suggestion
 from symrobust.model import display, matrix, state_space
 from symrobust.model.controller import read_gain
@@ -20,7 +21,6 @@ from symrobust.model.parameter import Parameter
 from symrobust.model.scalar import Scalar
 from symrobust.model.state_space import StateSpace
 from symrobust.model.transfer_function import realise
-from symrobust.results.rationals import to_fmpq
 
 T = TypeVar("T")
 SampleTime = bool | int | float | Fraction

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symrobust.base.budget import Budget
+from symrobust.base.shared_settings import without_scipy_warnings
 from symrobust.model.blocks import Structure
 from symrobust.model.constant import Array
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.singularity import INSIDE, Bordered, Family, Perturbation, corrected
 from symrobust.numeric.unknowns import Unknowns
-from symrobust.results.budget import Budget
-from symrobust.results.shared_settings import without_scipy_warnings
 
 
 @dataclass(frozen=True)

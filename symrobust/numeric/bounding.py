@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from symrobust.base.budget import Budget, OutOfTime
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.quasi_newton import minimise
 from symrobust.numeric.reduced import Coordinates, Model, is_slow, rescaled, state_scales, sylvester
 from symrobust.numeric.riccati import STIFFNESS, Infeasible, by_newton, by_schur_vectors
-from symrobust.results.budget import Budget, OutOfTime
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symrobust.base.budget import Budget, TooLarge
 from symrobust.model.constant import Array
 from symrobust.model.gauge import Box
 from symrobust.numeric.box_model import BoxModel, Sample, interpolation, on_box
 from symrobust.numeric.doubles import EPS
-from symrobust.results.budget import Budget, TooLarge
 
 # The most entries of one tensor of matrices. A certificate holds about ten such.
 _MOST_ENTRIES = 2e7

@@ -9,14 +9,14 @@ from itertools import product
 import numpy as np
 from flint import fmpq
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_double
 from symrobust.model.constant import Array, checked_double
 from symrobust.model.gauge import Box, Point
 from symrobust.model.polynomial_form import PolynomialMatrix, PolynomialModel
 from symrobust.numeric import structure
 from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.lyapunov import Lyapunov
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import to_double
 
 # The points kept, as a number of matrix entries.
 _KEPT_ENTRIES = 10_000_000

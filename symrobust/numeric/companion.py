@@ -11,12 +11,12 @@ import numpy as np
 import scipy.linalg
 from flint import fmpq
 
+from symrobust.base.rationals import binary_exponent, to_double
 from symrobust.errors import LimitError
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS, arithmetic
 from symrobust.numeric.structure import balancing
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import binary_exponent, to_double
 
 Sparse = Mapping[tuple[int, int], fmpq]
 States = list[tuple[int, int]]

@@ -9,13 +9,13 @@ from flint import fmpq
 from numpy.polynomial import legendre
 from numpy.polynomial import polynomial as power_basis
 
+from symrobust.base.budget import OutOfTime
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import to_double, to_fmpq, to_fraction
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.march import Leg, March, Terrain
 from symrobust.numeric.station import Estimate, Station
-from symrobust.results.budget import OutOfTime
-from symrobust.results.decimals import short_text
-from symrobust.results.rationals import to_double, to_fmpq, to_fraction
 
 _NODES, _WEIGHTS = legendre.leggauss(20)
 

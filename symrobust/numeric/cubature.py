@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from symrobust.base.budget import Budget
 from symrobust.model.constant import Array
-from symrobust.results.budget import Budget
 
 EPS = sys.float_info.epsilon
 _ORDERS = (2, 3, 4, 6, 8, 11, 15, 21, 29, 40, 56)

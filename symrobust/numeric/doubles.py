@@ -10,10 +10,10 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
+from symrobust.base.budget import memory_limit
+from symrobust.base.shared_settings import SharedSetting, without_scipy_warnings
 from symrobust.errors import LimitError
 from symrobust.model.constant import Array
-from symrobust.results.budget import memory_limit
-from symrobust.results.shared_settings import SharedSetting, without_scipy_warnings
 
 EPS = sys.float_info.epsilon
 # Below this order NumPy's and SciPy's separate thread pools cost more than they gain.

@@ -8,14 +8,14 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
+from symrobust.base.budget import OutOfTime
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.numeric.march import March, Terrain
 from symrobust.numeric.station import Station
 from symrobust.numeric.taylor import expand
-from symrobust.results.budget import OutOfTime
-from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import Bound, is_infinite, to_fmpq, to_fraction
 
 # A side is followed until the perturbation is this many times the nominal matrix, and counts as
 # searched if doubles give out after the smaller factor.

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symrobust.base.budget import Budget
 from symrobust.model.blocks import Structure
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.interior_point import Scaled
@@ -19,7 +20,6 @@ from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.response import Response, between
 from symrobust.numeric.scalings import optimal_scalings
 from symrobust.numeric.singularity import Family
-from symrobust.results.budget import Budget
 
 # For each block, its centre and its radius.
 Box = tuple[tuple[float, float], ...]

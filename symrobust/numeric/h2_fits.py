@@ -9,10 +9,10 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from symrobust.base.budget import Budget, OutOfTime
 from symrobust.model.constant import Array
 from symrobust.numeric.quasi_newton import minimise
 from symrobust.numeric.reduced import Coordinates, Model, Plant, is_slow
-from symrobust.results.budget import Budget, OutOfTime
 
 _RANDOM_STARTS, _POLISHED = 10, 3
 # A step of SLSQP cannot be interrupted, and its time grows with the cube of the unknowns.

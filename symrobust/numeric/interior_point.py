@@ -12,10 +12,10 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse import csr_array
 
+from symrobust.base.budget import Budget, OutOfTime
 from symrobust.model.blocks import Structure
 from symrobust.model.constant import Array
 from symrobust.numeric.lyapunov import Matrix
-from symrobust.results.budget import Budget, OutOfTime
 
 _ITERATIONS = 70
 _STEP_SHARE = 0.95

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.optimize
 from flint import fmpq, fmpq_mpoly
 
+from symrobust.base.rationals import binary_exponent, to_double
+from symrobust.base.shared_settings import without_scipy_warnings
 from symrobust.model.constant import Array
-from symrobust.results.rationals import binary_exponent, to_double
-from symrobust.results.shared_settings import without_scipy_warnings
 
 Function = Callable[[Array], float]
 

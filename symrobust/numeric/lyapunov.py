@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from symrobust.results.budget import Budget
+from symrobust.base.budget import Budget
 
 # Real in continuous time and complex in discrete time.
 Matrix = NDArray[Any]

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from flint import fmpq
 
+from symrobust.base.budget import Budget
 from symrobust.model.polynomial_form import PolynomialModel
 from symrobust.numeric.station import Station, is_defined
 from symrobust.numeric.stride import NormPiece, Stride
 from symrobust.numeric.structure import Blocks
-from symrobust.results.budget import Budget
 
 # A march that needs more strides than this is crawling along the limit of doubles.
 _MOST_STRIDES = 2000

@@ -9,6 +9,9 @@ from functools import partial
 import numpy as np
 from flint import fmpq
 
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import to_double, to_fmpq, to_fraction
 from symrobust.errors import LimitError
 from symrobust.model.constant import checked_double
 from symrobust.model.polynomial_form import PolynomialModel
@@ -18,10 +21,7 @@ from symrobust.numeric.ends import EndSearch
 from symrobust.numeric.march import Terrain
 from symrobust.numeric.station import Estimate, Station
 from symrobust.numeric.structure import diagonal_blocks, has_lone_pole_on_boundary
-from symrobust.results.budget import Budget, OutOfTime
-from symrobust.results.decimals import short_text
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import to_double, to_fmpq, to_fraction
 
 # Where the model is next undefined: from a point, in a direction, for the norm or for A alone.
 Limits = Callable[[fmpq, int, bool, Budget], Finding]

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from symrobust.base.budget import Budget, OutOfTime
 from symrobust.model.blocks import Structure
 from symrobust.numeric.exclusion import Exclusion, Node, root_box
 from symrobust.numeric.response import Response
-from symrobust.results.budget import Budget, OutOfTime
 
 # Each trial bound is this many times further from the witness's frequency than the last.
 _GROWTH, _TRIALS = 8.0, 14

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from symrobust.base.budget import Budget
 from symrobust.model.constant import Array
-from symrobust.results.budget import Budget
 
 Objective = Callable[[Array], tuple[float, Array]]
 

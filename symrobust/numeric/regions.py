@@ -8,15 +8,15 @@ import numpy as np
 import scipy.linalg
 from flint import fmpq
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_double
 from symrobust.errors import LimitError
 from symrobust.model.affine import AffineProblem, Spectra
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS, accurate_product, norm_bound
 from symrobust.numeric.lyapunov import Lyapunov
 from symrobust.numeric.structure import balancing
-from symrobust.results.budget import Budget
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import to_double
 
 
 class Gramians:

@@ -9,11 +9,11 @@ from functools import lru_cache, partial
 import numpy as np
 import scipy.linalg
 
+from symrobust.base.budget import Budget
 from symrobust.model.constant import Array
 from symrobust.numeric import structure
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Matrix, is_long
-from symrobust.results.budget import Budget
 
 # Rounding may change the resolvent by this share at most, or its effect is not estimated.
 _MOST_RATIO = 0.05

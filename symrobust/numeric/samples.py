@@ -6,13 +6,13 @@ import numpy as np
 import scipy.optimize
 from flint import fmpq_mpoly
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_double
 from symrobust.model.constant import Array
 from symrobust.model.polynomial_form import PolynomialMatrix, PolynomialModel
 from symrobust.numeric import structure
 from symrobust.numeric.lyapunov import Lyapunov, Matrix
 from symrobust.numeric.response import Response
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import to_double
 
 # Up to this order, one stacked Kronecker solve beats a Schur form for each point.
 _KRONECKER_STATES = 7

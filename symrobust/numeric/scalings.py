@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 
+from symrobust.base.budget import Budget
 from symrobust.model.blocks import Structure
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS, arithmetic
 from symrobust.numeric.interior_point import InteriorPoint, Scaled, cost_matrix
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.structure import balancing
-from symrobust.results.budget import Budget
 
 _FLOORS = (1e-2, 1e-7)
 _ROUNDS = 4

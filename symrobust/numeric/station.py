@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
+from symrobust.base.budget import Budget
 from symrobust.model.constant import Array
 from symrobust.model.polynomial_form import PolynomialModel, univariate
 from symrobust.numeric import structure
@@ -16,7 +17,6 @@ from symrobust.numeric.lyapunov import Lyapunov
 from symrobust.numeric.modes import Modes, find_modes
 from symrobust.numeric.point_norm import squared_norm
 from symrobust.numeric.taylor import Coefficient, Taylor, expand
-from symrobust.results.budget import Budget
 
 # Rounding may use this much of the residual that a certificate allows.
 _MOST_NOISE = 0.25

@@ -9,13 +9,13 @@ import numpy as np
 from flint import fmpq
 from numpy.polynomial.polynomial import polyder
 
+from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.positivity import Polynomial
 from symrobust.numeric.series import Operator, Series, TooSteep
 from symrobust.numeric.station import Station, scaled
-from symrobust.results.rationals import binary_exponent, to_double, to_fmpq
 
 # While norm(R) < p, the matrix X proves stability. A step uses this share of that.
 _SHARE = 0.9

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
+from symrobust.base.budget import Budget
 from symrobust.model.constant import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.reduced import Model, rescaled, state_scales, to_continuous
-from symrobust.results.budget import Budget
 
 Projection = Callable[[Array, Array], Model]
 

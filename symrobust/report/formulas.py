@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import sympy
 
 from symrobust.analysis.symbolic import guardian_polynomial, h2_squared, m_gamma
+from symrobust.base.budget import Budget
+from symrobust.base.tex import escaped, symbol_name
 from symrobust.model import matrix
 from symrobust.model.polynomial import ONE
 from symrobust.model.system import UncertainSystem, matrices
-from symrobust.results.budget import Budget
-from symrobust.results.tex import escaped, symbol_name
 
 # M_gamma is printed up to this many states; it has their square as its order.
 _MOST_STATES_SHOWN = 6

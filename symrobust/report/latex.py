@@ -1,10 +1,10 @@
 """An overview as a LaTeX table that needs no package."""
 
 from symrobust.analysis.overview import Overview
+from symrobust.base.tex import escaped, numbers
 from symrobust.errors import printable
 from symrobust.report.wording import details, heading
-from symrobust.results.tex import escaped, numbers
-from symrobust.results.topic import TITLES
+from symrobust.results.question import TITLES
 
 
 def overview_latex(found: Overview) -> str:

@@ -2,13 +2,13 @@
 
 from typing import cast
 
+from symrobust.base.decimals import decimal_text, short_text
+from symrobust.base.rationals import to_fraction
 from symrobust.model.system import UncertainSystem
 from symrobust.report.wording import titled_model_lines, worth
-from symrobust.results.decimals import decimal_text, short_text
 from symrobust.results.enclosure import frequency_text
-from symrobust.results.perturbed import Perturbed, delta_text
-from symrobust.results.rationals import to_fraction
-from symrobust.results.topic import TITLES, Topic
+from symrobust.results.mu import Perturbed, delta_text
+from symrobust.results.question import TITLES, Topic
 
 
 def perturbed_table(system: UncertainSystem | None, results: dict[str, Perturbed]) -> str:

@@ -6,9 +6,9 @@ from fractions import Fraction
 from typing import Any
 
 from symrobust.analysis.overview import Overview
+from symrobust.base.decimals import exact_text
+from symrobust.base.rationals import to_fmpq
 from symrobust.model.system import UncertainSystem, matrices
-from symrobust.results.decimals import exact_text
-from symrobust.results.rationals import to_fmpq
 from symrobust.results.result import Result
 
 FORMAT = 1

@@ -7,11 +7,11 @@ from dataclasses import replace
 from functools import partial
 
 from symrobust.analysis.regions_overview import RADII, RegionsOverview
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.report.record import command_record
 from symrobust.report.wording import in_columns, titled_model_lines
-from symrobust.results.decimals import short_text
 from symrobust.results.enclosure import Enclosure
-from symrobust.results.rationals import Bound, is_infinite, to_fmpq, to_fraction
 
 _DIGITS = 6
 _MEANING = """\

@@ -3,7 +3,7 @@
 from symrobust.analysis.overview import Overview
 from symrobust.errors import printable
 from symrobust.report.wording import details, heading
-from symrobust.results.topic import TITLES
+from symrobust.results.question import TITLES
 
 
 def overview_table(found: Overview) -> str:

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import groupby
 
+from symrobust.base.tex import escaped
 from symrobust.errors import printable
-from symrobust.results.tex import escaped
 from symrobust.results.verdict_rows import ARGUMENT, HEADING, LINE, cells, remarks
 from symrobust.results.verdicts import Judgement, Report
 

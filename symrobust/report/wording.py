@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from symrobust.analysis.overview import Overview
+from symrobust.base.decimals import exact_text
+from symrobust.base.rationals import to_fmpq
 from symrobust.errors import printable
 from symrobust.model.parameter import Parameter
 from symrobust.model.system import UncertainSystem, sizes_text
-from symrobust.results.decimals import exact_text
 from symrobust.results.interval import Interval, IntervalSet
-from symrobust.results.rationals import to_fmpq
+from symrobust.results.radius_and_worst_case import Radius, Witnessed, WorstCase, witness_text
 from symrobust.results.result import Agreement, Result
-from symrobust.results.witnessed import Radius, Witnessed, WorstCase, witness_text
 
 
 def model_lines(system: UncertainSystem) -> list[str]:

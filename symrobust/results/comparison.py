@@ -6,8 +6,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from symrobust.base.rationals import Bound
 from symrobust.errors import LimitError
-from symrobust.results.rationals import Bound
 
 Bounds = tuple[Bound, Bound]
 _SYMPY_DIGITS = 200

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import mpmath
 
+from symrobust.base.decimals import decimal_text, supported_text
+from symrobust.base.notebook import Row
+from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.results.comparison import bounds_of, decided, is_below
-from symrobust.results.decimals import decimal_text, supported_text
-from symrobust.results.notebook import Row
-from symrobust.results.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.results.result import Guarantee, Result
 
 if TYPE_CHECKING:

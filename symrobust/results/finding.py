@@ -9,10 +9,10 @@ from typing import Any
 
 from flint import fmpq
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import Bound, is_infinite, size, to_fraction
 from symrobust.errors import LimitError
-from symrobust.results.budget import Budget
 from symrobust.results.interval import Cause
-from symrobust.results.rationals import Bound, is_infinite, size, to_fraction
 
 # Gives a SymPy number, or raises LimitError.
 ClosedForm = Callable[[Budget], Any]

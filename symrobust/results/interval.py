@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, overload
 
+from symrobust.base.notebook import Row
 from symrobust.errors import ModelError
 from symrobust.results.comparison import bounds_of, decided, is_below
 from symrobust.results.enclosure import Enclosure, frequency_text
-from symrobust.results.notebook import Row
 from symrobust.results.result import Result
 
 

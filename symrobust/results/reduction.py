@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from symrobust.base.notebook import Row
 from symrobust.results.enclosure import Enclosure
-from symrobust.results.notebook import Row
+from symrobust.results.radius_and_worst_case import WorstCase, witness_text
 from symrobust.results.result import Result
-from symrobust.results.witnessed import WorstCase, witness_text
 
 _COSTS = ("worst_case_cost", "nominal_cost", "cost_bound")
 

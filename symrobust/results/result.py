@@ -7,11 +7,11 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-from symrobust.results.decimals import decimal_text
-from symrobust.results.notebook import Row, display_math, html_numbers, html_table
-from symrobust.results.plain import as_plain
-from symrobust.results.tex import numbers, symbol_name
-from symrobust.results.topic import TITLES, Topic
+from symrobust.base.decimals import decimal_text
+from symrobust.base.notebook import Row, display_math, html_numbers, html_table
+from symrobust.base.strict_json import as_plain
+from symrobust.base.tex import numbers, symbol_name
+from symrobust.results.question import TITLES, Topic
 
 
 class Guarantee(StrEnum):

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from symrobust.base.notebook import html_table
 from symrobust.errors import printable
-from symrobust.results.notebook import html_table
 from symrobust.results.result import Guarantee
 from symrobust.results.verdict_rows import HEADING, LINE, cells, remarks
 

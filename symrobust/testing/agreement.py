@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from symrobust.analysis.assumptions import require_system
+from symrobust.base.decimals import decimal_text
+from symrobust.base.rationals import Bound, is_infinite, size
 from symrobust.errors import ModelError, printable
 from symrobust.model.system import UncertainSystem, matrices, nominal_system
 from symrobust.results.comparison import exact_number
-from symrobust.results.decimals import decimal_text
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval
-from symrobust.results.rationals import Bound, is_infinite, size
 
 
 def to_arrays(system: UncertainSystem, /, **values: Any) -> tuple[np.ndarray, ...]:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symrobust.base.rationals import Bound
 from symrobust.errors import ModelError, suggestion
 from symrobust.model.literals import float_text
 from symrobust.model.system import UncertainSystem
-from symrobust.results.rationals import Bound
 from symrobust.testing.drawing import integer_matrices, require_counts, strategies
 
 if TYPE_CHECKING:

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from flint import fmpq_mat
 
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_fmpq
 from symrobust.errors import ModelError
 from symrobust.exact.routh import is_hurwitz
 from symrobust.model import matrix
@@ -14,8 +16,6 @@ from symrobust.model.notation.names import Scope
 from symrobust.model.parameter import Parameter
 from symrobust.model.scalar import Scalar
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import to_fmpq
 from symrobust.testing.drawing import integer_matrices, require_counts, strategies
 
 if TYPE_CHECKING:

@@ -10,14 +10,14 @@ import numpy as np
 
 from symrobust.analysis.nominal import nominal_h2_squared
 from symrobust.analysis.peaks import worst_case_gain
+from symrobust.base.decimals import decimal_text, exact_text
+from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.errors import ModelError, SymrobustError
 from symrobust.model.complex_matrix import read_complex
 from symrobust.model.conversion import to_rational
 from symrobust.model.region import Region, edge_systems, read_region
 from symrobust.model.system import UncertainSystem
-from symrobust.results.decimals import decimal_text, exact_text
 from symrobust.results.interval import End, Interval, IntervalSet
-from symrobust.results.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.results.verdicts import Counterexample
 from symrobust.verify.claims import Claim
 

@@ -7,9 +7,9 @@ from itertools import takewhile
 from typing import Any
 
 from symrobust.analysis.options import read_gamma
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import is_infinite
 from symrobust.errors import SymrobustError
-from symrobust.results.budget import Budget
-from symrobust.results.rationals import is_infinite
 from symrobust.results.verdicts import Suggestion, Verdict
 from symrobust.verify.claims import Claim, ModelSource
 from symrobust.verify.quantities import Calculator, shown

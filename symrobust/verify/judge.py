@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from symrobust.base.budget import Budget
+from symrobust.base.decimals import decimal_text, short_text
+from symrobust.base.rationals import is_infinite, size
+from symrobust.base.strict_json import as_plain
 from symrobust.errors import LimitError, ModelError, SymrobustError, located
-from symrobust.results.budget import Budget
-from symrobust.results.decimals import decimal_text, short_text
 from symrobust.results.enclosure import Enclosure
-from symrobust.results.plain import as_plain
-from symrobust.results.rationals import is_infinite, size
 from symrobust.results.result import weakest
 from symrobust.results.verdicts import Judgement, Verdict
 from symrobust.verify.claims import Claim, ClaimsFile

@@ -6,8 +6,8 @@ from importlib.metadata import version
 from typing import Any
 
 from symrobust.analysis.options import ProgressCallback, read_budget
-from symrobust.results.budget import Budget
-from symrobust.results.plain import as_plain
+from symrobust.base.budget import Budget
+from symrobust.base.strict_json import as_plain
 from symrobust.results.verdicts import Judgement, Report, Suggestion, Verdict
 from symrobust.verify.claims import Claim, ClaimsFile, read_claims, read_numbers
 from symrobust.verify.diagnosis import suggestions_for

@@ -7,10 +7,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from symrobust.base.rationals import Bound, is_infinite
 from symrobust.errors import ModelError, printable
 from symrobust.model.notation.scanner import LOOK_ALIKES
 from symrobust.results.finding import Finding
-from symrobust.results.rationals import Bound, is_infinite
 from symrobust.results.verdicts import Verdict
 
 _DECIMAL = re.compile(

@@ -10,15 +10,15 @@ from typing import Any
 
 from flint import arb
 
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.errors import ModelError, printable, suggestion
 from symrobust.exact import balls
 from symrobust.model.system import UncertainSystem
-from symrobust.results.budget import Budget
 from symrobust.results.enclosure import Enclosure, working_bits
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval, IntervalSet
-from symrobust.results.precision import ball_precision
-from symrobust.results.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.results.result import Guarantee
 from symrobust.verify.claims import Claim
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from symrobust.results.budget import Budget
-from symrobust.results.decimals import decimal_text, short_text
+from symrobust.base.budget import Budget
+from symrobust.base.decimals import decimal_text, short_text
 from symrobust.results.finding import Finding
 from symrobust.results.verdicts import InputRounding, Verdict
 from symrobust.verify.claims import Claim, ModelSource

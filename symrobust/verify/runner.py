@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from symrobust.analysis.batches import batch, process_count
-from symrobust.results.budget import Budget
+from symrobust.base.budget import Budget
 
 T = TypeVar("T")
 

@@ -11,9 +11,9 @@ import pytest
 import sympy
 
 import symrobust as sr
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.numeric import interior_point
-from symrobust.results.budget import Budget
-from symrobust.results.precision import ball_precision
 from tests.support import holds
 
 System = sr.UncertainSystem

@@ -21,7 +21,7 @@ SEED = 0
 def faster_clock(counted_clock, monkeypatch):
     """Each look at the clock takes 2 ms, so that a search which cannot converge ends soon."""
     ticks = count()
-    monkeypatch.setattr("symrobust.results.budget.monotonic", lambda: next(ticks) / 500)
+    monkeypatch.setattr("symrobust.base.budget.monotonic", lambda: next(ticks) / 500)
 
 
 def numbers(question, family=None):

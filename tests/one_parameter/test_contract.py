@@ -12,7 +12,7 @@ import pytest
 
 import symrobust as sr
 from symrobust.analysis.cross_check import compare
-from symrobust.results import budget
+from symrobust.base import budget
 from symrobust.results.finding import Finding
 from tests.support import encloses
 

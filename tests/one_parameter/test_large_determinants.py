@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symrobust as sr
+from symrobust.base.budget import Budget
 from symrobust.exact.modular_routh import hurwitz_determinants
 from symrobust.exact.routh import RouthTable
-from symrobust.results.budget import Budget
 
 
 def at_point(a, b, point):

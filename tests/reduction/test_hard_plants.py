@@ -10,10 +10,10 @@ import scipy.linalg
 
 import symrobust as sr
 from symrobust.analysis import reduction_costs, reduction_methods
+from symrobust.base import budget
 from symrobust.numeric.reduced import Coordinates, Model, Plant
 from symrobust.numeric.riccati import Infeasible, by_newton
 from symrobust.numeric.truncation import truncated
-from symrobust.results import budget
 from tests import oracles
 
 TF = sr.UncertainSystem.from_transfer_function

@@ -2,13 +2,13 @@ r"""Names that are written as several tokens: ``\Delta k`` and ``k'``."""
 
 import re
 
+from symrobust.base.tex import GREEK
 from symrobust.errors import warn
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope, primed, spelling_key
 from symrobust.model.notation.operations import FUNCTION_NAMES
 from symrobust.model.notation.source import Token
 from symrobust.model.scalar import Scalar
-from symrobust.results.tex import GREEK
 
 _INCREMENTS = {"Delta": "Δ", "delta": "δ"}
 

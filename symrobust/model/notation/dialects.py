@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from symrobust.base.tex import GREEK
 from symrobust.errors import ModelError, warn
 from symrobust.model import limits
 from symrobust.model.matrix import ParametricMatrix
@@ -10,7 +11,6 @@ from symrobust.model.notation.names import Scope
 from symrobust.model.notation.operations import FUNCTION_NAMES
 from symrobust.model.notation.scanner import LEFT_DIVISION, is_command
 from symrobust.model.notation.source import ambiguous
-from symrobust.results.tex import GREEK
 
 _REAL = r"[0-9.]++(?:[eE][-+]?[0-9]++)?"
 _COMPLEX = re.compile(rf"(?<![\w.])({_REAL}) *+([-+]) *+({_REAL}(?:im|[ij]))(?!\w)")

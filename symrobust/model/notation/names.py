@@ -5,12 +5,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+from symrobust.base.tex import GREEK
 from symrobust.errors import ModelError, printable, suggestion
 from symrobust.model import irrational
 from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.polynomial import Polynomial
 from symrobust.model.scalar import Scalar
-from symrobust.results.tex import GREEK
 
 Value = Scalar | ParametricMatrix
 

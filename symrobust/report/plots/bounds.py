@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
+from symrobust.base.rationals import is_infinite
 from symrobust.report.plots import style
 from symrobust.results.enclosure import Enclosure
-from symrobust.results.rationals import is_infinite
 
 
 def draw_bounds(ax: Axes, rows: Sequence[tuple[str, Enclosure]], quantity: str) -> None:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from symrobust.analysis.mu_curve import mu_curve
 from symrobust.analysis.scene import Scene
 from symrobust.report.plots import style
-from symrobust.results.perturbed import Perturbed
-from symrobust.results.topic import TITLES
+from symrobust.results.mu import Perturbed
+from symrobust.results.question import TITLES
 
 _CURVES = {
     "mu_peak": "mu",

@@ -22,7 +22,7 @@ from symrobust.report.plots.parameter_axis import (
     window,
 )
 from symrobust.results.interval import Interval, IntervalSet
-from symrobust.results.topic import Topic
+from symrobust.results.question import Topic
 
 
 def draw_h2_norm(ax: Axes, scene: Scene) -> None:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from symrobust.analysis.curves import Window
 from symrobust.analysis.scene import Scene
+from symrobust.base.rationals import is_infinite
 from symrobust.report.plots import style
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval
-from symrobust.results.rationals import is_infinite
 
 # A neighbour's end is left off the axis if it is this many times further out than the subject's.
 _FAR = 12

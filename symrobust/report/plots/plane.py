@@ -11,14 +11,14 @@ from scipy.ndimage import distance_transform_edt
 from symrobust.analysis import cost
 from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.scene import Scene
+from symrobust.base.rationals import to_double
 from symrobust.model.region import excess
 from symrobust.numeric.samples import Sampler
 from symrobust.report.plots import style
 from symrobust.report.plots.parameter_axis import is_open
-from symrobust.results.rationals import to_double
-from symrobust.results.regions import LyapunovRegions
-from symrobust.results.topic import TITLES, Topic
-from symrobust.results.witnessed import Radius, Witnessed, WorstCase
+from symrobust.results.lyapunov_regions import LyapunovRegions
+from symrobust.results.question import TITLES, Topic
+from symrobust.results.radius_and_worst_case import Radius, Witnessed, WorstCase
 
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 241))
 _CONTOUR_LABEL: dict[str, Any] = {

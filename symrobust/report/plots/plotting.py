@@ -16,10 +16,10 @@ from symrobust.report.plots.plane import draw_plane
 from symrobust.report.plots.reductions import draw_errors
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval
-from symrobust.results.perturbed import Perturbed
+from symrobust.results.mu import Perturbed
+from symrobust.results.question import TITLES
 from symrobust.results.reduction import Reduction
 from symrobust.results.result import Result
-from symrobust.results.topic import TITLES
 
 SIZE = 8.5, 4.5
 _DRAWN_SEVERAL_TIMES = ("reduce_model", "lyapunov_regions", "stability_radius", "h2_radius")

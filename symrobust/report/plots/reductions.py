@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from symrobust.analysis.curves import norm_curve
 from symrobust.analysis.scene import Scene
 from symrobust.report.plots import style
+from symrobust.results.question import Topic
 from symrobust.results.reduction import Reduction
-from symrobust.results.topic import Topic
 
 # Two methods often give nearly the same curve, so they differ in their dashes too.
 _LOOKS = {

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from symrobust.results.decimals import exact_text
+from symrobust.base.decimals import exact_text
+from symrobust.base.notebook import Row
+from symrobust.base.rationals import to_fmpq
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval
-from symrobust.results.notebook import Row
-from symrobust.results.rationals import to_fmpq
 from symrobust.results.result import Result
 
 _SINGLE = ("spectral", "elementwise", "ball", "box", "cost_bound", "nominal_cost")

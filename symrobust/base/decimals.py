@@ -6,7 +6,7 @@ from typing import Literal
 
 from flint import fmpq, fmpz
 
-from symrobust.results.rationals import Bound, binary_exponent, is_infinite, to_fmpq
+from symrobust.base.rationals import Bound, binary_exponent, is_infinite, to_fmpq
 
 Rounding = Literal["nearest", "down", "up"]
 

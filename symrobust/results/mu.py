@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from symrobust.results.decimals import decimal_text, exact_text
+from symrobust.base.decimals import decimal_text, exact_text
+from symrobust.base.notebook import Row
+from symrobust.base.rationals import to_fmpq
 from symrobust.results.enclosure import Enclosure
-from symrobust.results.notebook import Row
-from symrobust.results.rationals import to_fmpq
 
 _MOST_ENTRIES_SHOWN = 64
 

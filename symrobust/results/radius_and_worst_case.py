@@ -6,11 +6,11 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from symrobust.results.decimals import decimal_text, exact_text
+from symrobust.base.decimals import decimal_text, exact_text
+from symrobust.base.notebook import Row
+from symrobust.base.rationals import to_fmpq
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Loss
-from symrobust.results.notebook import Row
-from symrobust.results.rationals import to_fmpq
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

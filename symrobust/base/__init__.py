@@ -1,0 +1,1 @@
+"""What every layer needs: deadlines, precisions, and conversions between numbers and to text."""
