@@ -11,7 +11,7 @@ from timing import table, timed
 
 import symrobust as sr
 from symrobust.base.budget import Budget
-from symrobust.model.blocks import read_blocks
+from symrobust.model.specifications.block_structure import read_blocks
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.scalings import optimal_scalings
 

@@ -17,9 +17,9 @@ from pymor.reductors.h2 import IRKAReductor
 from timing import table, timed
 
 import symrobust as sr
-from symrobust.model import matrix
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import from_array
-from symrobust.model.scalar import Scalar
 
 
 def relative_error(plant, small):

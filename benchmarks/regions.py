@@ -9,9 +9,9 @@ import scipy.linalg
 from timing import table, timed
 
 import symrobust as sr
-from symrobust.model import matrix
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import from_array
-from symrobust.model.scalar import Scalar
 
 
 def rows():

@@ -46,9 +46,9 @@ if TYPE_CHECKING:
     from symrobust.files.bundled import example as example
     from symrobust.files.reading import load as load
     from symrobust.files.writing import save as save
-    from symrobust.model.parameter import Parameter as Parameter
-    from symrobust.model.region import Region as Region
-    from symrobust.model.system import UncertainSystem as UncertainSystem
+    from symrobust.model.specifications.pole_region import Region as Region
+    from symrobust.model.systems.parameter import Parameter as Parameter
+    from symrobust.model.systems.uncertain_system import UncertainSystem as UncertainSystem
     from symrobust.report.plots.plotting import plot as plot
     from symrobust.results.enclosure import Enclosure as Enclosure
     from symrobust.results.interval import Cause as Cause
@@ -102,9 +102,9 @@ _EXPORTS = {
     "files.bundled": ("example",),
     "files.reading": ("load",),
     "files.writing": ("save",),
-    "model.parameter": ("Parameter",),
-    "model.region": ("Region",),
-    "model.system": ("UncertainSystem",),
+    "model.systems.parameter": ("Parameter",),
+    "model.specifications.pole_region": ("Region",),
+    "model.systems.uncertain_system": ("UncertainSystem",),
     "report.plots.plotting": ("plot",),
     "base.budget": ("Progress",),
     "results.enclosure": ("Enclosure",),

@@ -11,14 +11,14 @@ from symrobust.analysis.options import read_positive
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import AssumptionError, ModelError
 from symrobust.exact.regions import definiteness
-from symrobust.model import constant, matrix
-from symrobust.model.affine import AffineProblem
-from symrobust.model.constant import ConstantMatrix, Rationals
+from symrobust.model.algebra import constant_matrix, matrix
+from symrobust.model.algebra.constant_matrix import ConstantMatrix, Rationals
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import to_matrix
-from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope
-from symrobust.model.scalar import Scalar
-from symrobust.model.system import UncertainSystem, matrices
+from symrobust.model.specifications.lyapunov_problem import AffineProblem
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 
 _EXACT_TEST_ORDER = 30
 
@@ -73,7 +73,7 @@ class AffineReader:
 
     def pattern(self, W: Any) -> ConstantMatrix:
         if W is None:
-            return constant.from_doubles(np.ones((self.order,) * 2))
+            return constant_matrix.from_doubles(np.ones((self.order,) * 2))
         pattern = self._square(W, "W")
         if (pattern.doubles < 0).any():
             raise ModelError("W: These are the entries' relative sizes, so none may be negative.")
@@ -108,7 +108,7 @@ class AffineReader:
                 f"{name}: This must be symmetric, and row {i + 1}, column {j + 1} is not. "
                 f"Use ({name} + {name}')/2."
             )
-        M = constant.combine(M.shape, [(fmpq(1, 2), M), (fmpq(1, 2), M.transpose())])
+        M = constant_matrix.combine(M.shape, [(fmpq(1, 2), M), (fmpq(1, 2), M.transpose())])
         diagonal = np.count_nonzero(M.doubles) == np.count_nonzero(M.doubles.diagonal())
         lowest = M.doubles.diagonal().min() if diagonal else np.linalg.eigvalsh(M.doubles)[0]
         noise = 0 if diagonal else 1e-14 * self.order * sizes

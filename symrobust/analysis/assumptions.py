@@ -14,11 +14,11 @@ from symrobust.base.budget import Budget
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, LimitError, ModelError, printable
-from symrobust.model import matrix
-from symrobust.model.parameter import Parameter
-from symrobust.model.polynomial import ONE
-from symrobust.model.scalar import Scalar
-from symrobust.model.system import UncertainSystem, derived, nominal_system
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.polynomial import ONE
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.uncertain_system import UncertainSystem, derived, nominal_system
 from symrobust.results.finding import Finding
 
 

@@ -13,7 +13,7 @@ from symrobust.analysis.several import Path
 from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.base.rationals import is_infinite, to_double, to_fraction
 from symrobust.exact.bernstein import EPS, Expansion, Patches, afresh, shifted
-from symrobust.model.gauge import Box, Gauge, scaled
+from symrobust.model.specifications.uncertainty_set import Box, Gauge, scaled
 from symrobust.numeric.cubature import mean_of_quotient, sampled_means
 from symrobust.results.finding import Finding
 

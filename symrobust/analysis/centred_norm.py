@@ -6,7 +6,7 @@ from symrobust.analysis.several import Path
 from symrobust.exact.bernstein import shifted
 from symrobust.exact.guardians import rational_polynomial
 from symrobust.exact.rounded_factors import between
-from symrobust.model.gauge import Gauge
+from symrobust.model.specifications.uncertainty_set import Gauge
 
 
 class CentredNorm:

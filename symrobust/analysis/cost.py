@@ -12,9 +12,9 @@ from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.errors import LimitError
 from symrobust.exact import modular_routh
 from symrobust.exact.ring import height_bits
-from symrobust.model.constant import ConstantMatrix
-from symrobust.model.polynomial_form import PolynomialModel
-from symrobust.model.state_space import StateSpace
+from symrobust.model.algebra.constant_matrix import ConstantMatrix
+from symrobust.model.systems.polynomial_form import PolynomialModel
+from symrobust.model.systems.state_space import StateSpace
 
 FEW_SECONDS = 3.0
 # Where doubles fail, a proof may take this long.

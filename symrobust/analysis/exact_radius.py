@@ -29,7 +29,7 @@ from symrobust.exact.real_root import decimal_near, simplest_between
 from symrobust.exact.rounded_factors import REACH, RoundedFactor, guards_about
 from symrobust.exact.routh import RouthTable
 from symrobust.exact.touching import CurvePoint, on_curve
-from symrobust.model.gauge import Gauge, Point, scaled
+from symrobust.model.specifications.uncertainty_set import Gauge, Point, scaled
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 

@@ -15,10 +15,10 @@ from symrobust.analysis.problem import Problem
 from symrobust.base.budget import OutOfTime
 from symrobust.base.rationals import is_infinite, size, to_fmpq, to_fraction
 from symrobust.errors import LimitError, ModelError
-from symrobust.model.blocks import Block
-from symrobust.model.constant import checked_double
-from symrobust.model.parameter import Parameter
-from symrobust.model.system import UncertainSystem, assemble, matrices
+from symrobust.model.algebra.constant_matrix import checked_double
+from symrobust.model.specifications.block_structure import Block
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, matrices
 from symrobust.numeric.box_model import BoxModel
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.gain_march import GainCertificates

@@ -20,7 +20,7 @@ from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, LimitError
 from symrobust.exact.gain import GainGuard
 from symrobust.exact.one_parameter import ExactKernel
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval
 from symrobust.results.question import Topic

@@ -16,8 +16,8 @@ from symrobust.analysis.pole_regions import all_checks, by_edge, joined, nearest
 from symrobust.analysis.problem import Problem
 from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError
-from symrobust.model.region import read_region
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.pole_region import read_region
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval

@@ -8,16 +8,16 @@ from flint import fmpq, fmpq_mpoly
 from symrobust.errors import ModelError
 from symrobust.exact import balls
 from symrobust.exact.constants import Constants, Undecided
-from symrobust.model import matrix
-from symrobust.model.complex_matrix import ComplexMatrix
-from symrobust.model.constant import Rationals
-from symrobust.model.irrational import Irrational, approximate
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.polynomial import ONE, Monomial, Polynomial
-from symrobust.model.polynomial_form import PolynomialMatrix, PolynomialModel
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
-from symrobust.model.system import UncertainSystem, derived, matrices
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import Rationals
+from symrobust.model.algebra.irrational import Irrational, approximate
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.polynomial import ONE, Monomial, Polynomial
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.specifications.complex_matrix import ComplexMatrix
+from symrobust.model.systems.polynomial_form import PolynomialMatrix, PolynomialModel
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.uncertain_system import UncertainSystem, derived, matrices
 
 # The accuracy of the constants in a model for doubles. It leaves room for much cancellation.
 ROUNDING_BITS = 400

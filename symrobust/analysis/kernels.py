@@ -15,7 +15,7 @@ from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import LimitError, SymrobustError
 from symrobust.exact.constants import Undecided
 from symrobust.exact.one_parameter import ExactKernel
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding, lazy_form
 from symrobust.results.result import Guarantee
 

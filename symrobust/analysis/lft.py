@@ -15,13 +15,13 @@ from symrobust.base.budget import Budget, memory_limit
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact import lft
 from symrobust.exact.lft import Scaling
-from symrobust.model import matrix
-from symrobust.model.constant import Rationals
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.polynomial import ONE
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
-from symrobust.model.system import UncertainSystem, assemble
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import Rationals
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.polynomial import ONE
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.uncertain_system import UncertainSystem, assemble
 
 _MOST_KRONECKER_STATES = 12
 

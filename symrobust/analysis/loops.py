@@ -22,9 +22,9 @@ from symrobust.analysis.shortcuts import Shortcut
 from symrobust.base.budget import OutOfTime
 from symrobust.base.rationals import to_double, to_fmpq, to_fraction
 from symrobust.errors import LimitError, ModelError
-from symrobust.model.blocks import Block, Structure
-from symrobust.model.gauge import scaled
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.block_structure import Block, Structure
+from symrobust.model.specifications.uncertainty_set import scaled
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.numeric.doubles import EPS, arithmetic
 from symrobust.numeric.response import Response
 from symrobust.numeric.scalings import balanced_scales

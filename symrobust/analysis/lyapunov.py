@@ -32,12 +32,12 @@ from symrobust.base.rationals import (
 )
 from symrobust.errors import AssumptionError, LimitError
 from symrobust.exact.regions import ExactRegions
-from symrobust.model import constant
-from symrobust.model.affine import AffineProblem, Spectra
+from symrobust.model.algebra import constant_matrix
 from symrobust.model.conversion import to_rational
-from symrobust.model.parameter import Parameter
-from symrobust.model.region import Region, edge_systems
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.lyapunov_problem import AffineProblem, Spectra
+from symrobust.model.specifications.pole_region import Region, edge_systems
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.regions import Gramians, NumericRegions, best_omega
 from symrobust.results.enclosure import Enclosure
@@ -168,7 +168,9 @@ def _with_omega(problem: AffineProblem, omega: Fraction) -> AffineProblem:
     short = to_rational(decimal_text(omega, 10, "down"), "omega")
     shape = problem.A.shape
     return problem._replace(
-        Omega=constant.combine(shape, [(short, constant.Rationals.identity(shape[0]))])
+        Omega=constant_matrix.combine(
+            shape, [(short, constant_matrix.Rationals.identity(shape[0]))]
+        )
     )
 
 

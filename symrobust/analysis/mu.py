@@ -16,8 +16,8 @@ from symrobust.analysis.options import (
     refuse_companion,
 )
 from symrobust.base.rationals import is_infinite
-from symrobust.model.blocks import Structure, read_blocks, require_fit
-from symrobust.model.complex_matrix import ComplexMatrix, read_complex
+from symrobust.model.specifications.block_structure import Structure, read_blocks, require_fit
+from symrobust.model.specifications.complex_matrix import ComplexMatrix, read_complex
 from symrobust.results.finding import lazy_form
 from symrobust.results.mu import Perturbed
 from symrobust.results.question import Topic

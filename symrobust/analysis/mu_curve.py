@@ -13,8 +13,8 @@ from symrobust.analysis.mu_search import MuSearch
 from symrobust.analysis.options import read_options
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
-from symrobust.model.blocks import Structure
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.samples import telling_frequencies
 from symrobust.numeric.singularity import Constant
 from symrobust.results.question import Topic

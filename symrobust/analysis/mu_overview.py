@@ -14,8 +14,8 @@ from symrobust.analysis.peaks import (
     worst_case_gain,
 )
 from symrobust.errors import ModelError, SymrobustError
-from symrobust.model.blocks import read_blocks
-from symrobust.model.system import UncertainSystem, matrices
+from symrobust.model.specifications.block_structure import read_blocks
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.results.mu import Perturbed
 
 

@@ -20,9 +20,9 @@ from symrobust.analysis.shrinking import exactly_shrunk
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import Bound, to_fraction
 from symrobust.exact import mu_evidence
-from symrobust.model.blocks import Structure
-from symrobust.model.complex_matrix import ComplexMatrix
-from symrobust.model.gauge import Gauge
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.model.specifications.complex_matrix import ComplexMatrix
+from symrobust.model.specifications.uncertainty_set import Gauge
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.interior_point import Scaled
 from symrobust.numeric.singularity import Constant
@@ -239,7 +239,7 @@ def _of_scalar(M: ComplexMatrix, structure: Structure, bits: int) -> Part:
 def _modulus(M: ComplexMatrix, budget: Budget) -> Any:
     import sympy
 
-    from symrobust.model.sympy_forms import rational
+    from symrobust.model.algebra.sympy_forms import rational
 
     parts = [p.to_sympy()[0, 0] for p in M.symbols] or [rational(p[0, 0]) for p in M.exact]
     return sympy.sqrt(parts[0] ** 2 + parts[1] ** 2)

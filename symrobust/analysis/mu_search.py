@@ -12,8 +12,8 @@ from symrobust.base.budget import Budget
 from symrobust.base.rationals import Bound, to_double, to_fmpq
 from symrobust.exact import mu_evidence
 from symrobust.exact.real_root import simplest_between
-from symrobust.model.blocks import Structure
-from symrobust.model.complex_matrix import ComplexMatrix
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from symrobust.numeric.ascent import Rescaled, aligned, descend, smallest_perturbation
 from symrobust.numeric.exclusion import Exclusion, Node
 from symrobust.numeric.interior_point import Scaled

@@ -7,7 +7,7 @@ from symrobust.analysis.cross_check import lazy_check
 from symrobust.analysis.kernels import Kernel, solve
 from symrobust.analysis.options import ProgressCallback, read_options
 from symrobust.analysis.problem import Problem
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.question import Topic

@@ -16,8 +16,8 @@ from symrobust.analysis.proposals import nearer_failure, stepped
 from symrobust.analysis.sensitivity import of_radius
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_double, to_fmpq, to_fraction
-from symrobust.model.constant import Array, checked_double
-from symrobust.model.gauge import Gauge, Point, scaled
+from symrobust.model.algebra.constant_matrix import Array, checked_double
+from symrobust.model.specifications.uncertainty_set import Gauge, Point, scaled
 from symrobust.numeric.box_model import BoxModel
 from symrobust.numeric.box_search import find_doubt
 from symrobust.numeric.doubles import norm_bound

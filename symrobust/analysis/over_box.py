@@ -19,7 +19,7 @@ from symrobust.base.decimals import short_text
 from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.exact.box_proof import find_obstacle
 from symrobust.exact.rounded_factors import guards_about
-from symrobust.model.gauge import Box, Gauge
+from symrobust.model.specifications.uncertainty_set import Box, Gauge
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 

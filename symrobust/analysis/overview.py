@@ -15,8 +15,8 @@ from symrobust.analysis.sets import h2_set, stability_set
 from symrobust.base.budget import Budget, Progress
 from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import AssumptionError, LimitError, SymrobustError
-from symrobust.model.region import Region
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.pole_region import Region
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.interval import Interval
 from symrobust.results.result import Result
 

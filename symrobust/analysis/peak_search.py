@@ -14,8 +14,8 @@ from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
 from symrobust.exact.box_proof import Kind
 from symrobust.exact.corners import fails_first_at_corners, obstacle_within
 from symrobust.exact.touching import stationary_point
-from symrobust.model.constant import Array, checked_double
-from symrobust.model.gauge import Gauge, Point
+from symrobust.model.algebra.constant_matrix import Array, checked_double
+from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.results.finding import Finding
 
 _MOST_CORNERS, _QUICK_CELLS = 1024, 3000

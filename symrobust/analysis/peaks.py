@@ -24,8 +24,13 @@ from symrobust.analysis.shortcuts import exact_gain_test, exact_radius_test
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import Bound, is_infinite, to_double, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, ModelError
-from symrobust.model.blocks import Block, Structure, read_blocks, require_fit
-from symrobust.model.system import UncertainSystem, matrices
+from symrobust.model.specifications.block_structure import (
+    Block,
+    Structure,
+    read_blocks,
+    require_fit,
+)
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.mu import Perturbed

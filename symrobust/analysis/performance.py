@@ -19,7 +19,7 @@ from symrobust.analysis.several import Path, solve_several
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.exact.one_parameter import ExactKernel
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.question import Topic

@@ -14,12 +14,12 @@ from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact import half_plane
-from symrobust.model import irrational
-from symrobust.model.constant import ConstantMatrix
+from symrobust.model.algebra import irrational
+from symrobust.model.algebra.constant_matrix import ConstantMatrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import to_constant
-from symrobust.model.region import Region, edge_systems, read_region
-from symrobust.model.scalar import Scalar
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.pole_region import Region, edge_systems, read_region
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.regions import half_plane_bound
 from symrobust.results.enclosure import Enclosure

@@ -16,8 +16,8 @@ from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError
 from symrobust.exact import balls
 from symrobust.exact.real_root import RealRoot
-from symrobust.model.region import Region, edge_systems, excess
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.pole_region import Region, edge_systems, excess
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 from symrobust.results.result import Agreement, CrossCheck, weakest

@@ -19,12 +19,17 @@ from symrobust.exact.real_guardians import RealGuardians, RealTable
 from symrobust.exact.real_polynomial import Univariate, on_curve_with
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.ring import Element, Quotient
+from symrobust.model.algebra.matrix import ParametricMatrix
 from symrobust.model.conversion import to_rational
-from symrobust.model.gauge import Gauge, Point
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.polynomial_form import PolynomialModel, along, polynomial_model, univariate
-from symrobust.model.state_space import StateSpace
-from symrobust.model.system import SampleTime, UncertainSystem, derived
+from symrobust.model.specifications.uncertainty_set import Gauge, Point
+from symrobust.model.systems.polynomial_form import (
+    PolynomialModel,
+    along,
+    polynomial_model,
+    univariate,
+)
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.uncertain_system import SampleTime, UncertainSystem, derived
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 

@@ -7,8 +7,8 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.base.rationals import to_double, to_fmpq
-from symrobust.model.constant import Array
-from symrobust.model.gauge import Gauge, Point
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.uncertainty_set import Gauge, Point
 
 # From a point and a unit for each variable: the function of the step from there, in those units.
 Local = Callable[[Point, list[fmpq]], Callable[[Array], float]]

@@ -26,9 +26,9 @@ from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, ModelError, printable
 from symrobust.exact.real_root import RealRoot
-from symrobust.model.gauge import Gauge
-from symrobust.model.region import read_region
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.pole_region import read_region
+from symrobust.model.specifications.uncertainty_set import Gauge
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding, first_of
 from symrobust.results.question import Topic

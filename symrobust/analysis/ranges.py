@@ -16,11 +16,11 @@ from symrobust.exact.constants import Constants
 from symrobust.exact.isolation import roots_between
 from symrobust.exact.real_polynomial import simplest
 from symrobust.exact.real_root import RealRoot
+from symrobust.model.algebra.irrational import Irrational
 from symrobust.model.conversion import to_constant
-from symrobust.model.irrational import Irrational
 from symrobust.model.notation.names import find_name
-from symrobust.model.parameter import Parameter
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Cause, End, Interval
 from symrobust.results.result import Guarantee

@@ -20,13 +20,13 @@ from symrobust.exact.guardians import rational_polynomial
 from symrobust.exact.integer_matrix import characteristic_polynomial, integer_matrix
 from symrobust.exact.ring import Ring
 from symrobust.exact.rounded_factors import guards_about
-from symrobust.model import matrix
-from symrobust.model.blocks import Structure
-from symrobust.model.complex_matrix import ComplexMatrix
-from symrobust.model.constant import Rationals
-from symrobust.model.gauge import Gauge
-from symrobust.model.polynomial_form import over_common_denominator
-from symrobust.model.scalar import Scalar
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import Rationals
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.model.specifications.complex_matrix import ComplexMatrix
+from symrobust.model.specifications.uncertainty_set import Gauge
+from symrobust.model.systems.polynomial_form import over_common_denominator
 from symrobust.results.finding import ClosedForm, Finding
 from symrobust.results.interval import Cause
 

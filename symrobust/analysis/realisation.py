@@ -12,9 +12,9 @@ from symrobust.base.budget import Budget
 from symrobust.errors import LimitError
 from symrobust.exact import gramians
 from symrobust.exact.coordinates import transformed
-from symrobust.model import matrix
-from symrobust.model.constant import Array
-from symrobust.model.state_space import StateSpace
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.systems.state_space import StateSpace
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.response import Response
 from symrobust.numeric.structure import balancing

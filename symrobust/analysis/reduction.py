@@ -16,7 +16,7 @@ from symrobust.analysis.reduction_methods import Methods
 from symrobust.analysis.reduction_plant import Subject
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.errors import AssumptionError, LimitError, ModelError
-from symrobust.model.system import UncertainSystem, matrices
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.reduced import Model
 from symrobust.results.enclosure import Enclosure

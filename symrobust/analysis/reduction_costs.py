@@ -16,7 +16,7 @@ from symrobust.analysis.reduction_plant import Subject, unstable_error
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite
 from symrobust.errors import LimitError
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.numeric.bounding import Family, solved
 from symrobust.numeric.h2_fits import triangular
 from symrobust.numeric.riccati import Infeasible

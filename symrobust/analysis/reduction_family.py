@@ -12,15 +12,15 @@ from symrobust.analysis.reduction_rounding import MOST_PRECISE_STATES, RoundedPl
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_fraction
 from symrobust.errors import AssumptionError, ModelError
-from symrobust.model import matrix
-from symrobust.model.constant import ConstantMatrix, Decimals, Rationals
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import ConstantMatrix, Decimals, Rationals
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import from_array, to_matrix
-from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope
-from symrobust.model.parameter import Parameter
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
-from symrobust.model.system import UncertainSystem, assemble, matrices
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, matrices
 from symrobust.numeric.bounding import Family
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.h2_fits import largest_error

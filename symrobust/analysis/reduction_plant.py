@@ -15,13 +15,13 @@ from symrobust.base.decimals import decimal_text, short_text
 from symrobust.base.rationals import to_double, to_fraction
 from symrobust.errors import AssumptionError, ModelError
 from symrobust.exact.gramians import NotStable
-from symrobust.model import matrix
-from symrobust.model.constant import Array, Rationals
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import Array, Rationals
+from symrobust.model.algebra.literals import read_decimal
 from symrobust.model.conversion import from_array, to_matrix
-from symrobust.model.literals import read_decimal
 from symrobust.model.notation.names import Scope
-from symrobust.model.state_space import StateSpace
-from symrobust.model.system import UncertainSystem, assemble, matrices
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, matrices
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.h2_fits import largest_error
 from symrobust.numeric.reduced import Model, Plant

@@ -11,12 +11,12 @@ from flint import fmpq_mat
 from symrobust.base.budget import Budget
 from symrobust.errors import LimitError
 from symrobust.exact.gramians import Balancing, ExactPlant, NotStable, balancing, require_stable
-from symrobust.model import matrix
-from symrobust.model.constant import Array, Decimals
-from symrobust.model.irrational import Irrational, approximate
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.scalar import Scalar
-from symrobust.model.system import UncertainSystem, matrices
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import Array, Decimals
+from symrobust.model.algebra.irrational import Irrational, approximate
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.numeric import structure
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.reduced import Model, Plant, is_slow, to_continuous

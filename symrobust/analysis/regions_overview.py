@@ -14,8 +14,8 @@ from symrobust.analysis.performance import worst_case_h2_squared
 from symrobust.analysis.radii import stability_radius
 from symrobust.base.decimals import decimal_text
 from symrobust.errors import LimitError, SymrobustError
-from symrobust.model.parameter import Parameter
-from symrobust.model.system import UncertainSystem, assemble, matrices
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, matrices
 from symrobust.results.lyapunov_regions import LyapunovRegions
 from symrobust.results.result import Result
 

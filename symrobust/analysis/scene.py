@@ -17,7 +17,7 @@ from symrobust.analysis.sets import stability_set
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import SymrobustError
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval, IntervalSet
 from symrobust.results.lyapunov_regions import LyapunovRegions

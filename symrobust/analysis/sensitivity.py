@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from flint import fmpq
 
 from symrobust.base.rationals import to_double
-from symrobust.model.gauge import Box, Gauge, Point
+from symrobust.model.specifications.uncertainty_set import Box, Gauge, Point
 
 # Differences over this share of a range lose about as much to curvature as doubles do to rounding.
 _STEP = fmpq(1, 2**20)

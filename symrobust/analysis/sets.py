@@ -18,8 +18,8 @@ from symrobust.analysis.problem import Problem
 from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import ModelError
 from symrobust.exact.one_parameter import ExactKernel
-from symrobust.model.region import read_region
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.pole_region import read_region
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval, IntervalSet
 from symrobust.results.question import Topic

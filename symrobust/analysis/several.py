@@ -15,8 +15,8 @@ from symrobust.analysis.problem import Problem, problem_of
 from symrobust.base.budget import Budget, OutOfTime, TooLarge, memory_limit
 from symrobust.errors import LimitError
 from symrobust.exact.constants import Undecided
-from symrobust.model.gauge import Gauge, Point
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.uncertainty_set import Gauge, Point
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 
 if TYPE_CHECKING:

@@ -19,14 +19,14 @@ from symrobust.errors import SymrobustError
 from symrobust.exact.constants import Undecided
 from symrobust.exact.gain import GainGuard
 from symrobust.exact.real_root import RealRoot
-from symrobust.model import matrix
-from symrobust.model.blocks import Structure
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import from_array
 from symrobust.model.notation.names import Scope
-from symrobust.model.parameter import Parameter
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace, close_loop, static_gain
-from symrobust.model.system import SampleTime, UncertainSystem, assemble
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.state_space import StateSpace, close_loop, static_gain
+from symrobust.model.systems.uncertain_system import SampleTime, UncertainSystem, assemble
 
 # From a size, and whether the search is still in its quick phase. False promises nothing.
 Shortcut = Callable[[fmpq, bool], bool]

@@ -8,8 +8,8 @@ import numpy as np
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_fraction
 from symrobust.exact import lft
-from symrobust.model.blocks import Structure, read_blocks, require_fit
-from symrobust.model.complex_matrix import ComplexMatrix, read_complex
+from symrobust.model.specifications.block_structure import Structure, read_blocks, require_fit
+from symrobust.model.specifications.complex_matrix import ComplexMatrix, read_complex
 
 
 def shrink(M: Any, blocks: Any, *, transposes: bool = True) -> tuple[np.ndarray, list[list[int]]]:

@@ -12,8 +12,8 @@ from symrobust.base.budget import Budget
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.exact.guardians import Guardians
 from symrobust.exact.ring import Element, Quotient, Ring, terms_of
-from symrobust.model.sympy_forms import rational, symbol
-from symrobust.model.system import UncertainSystem, matrices
+from symrobust.model.algebra.sympy_forms import rational, symbol
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 
 # M_gamma has n^4 entries.
 _MOST_STATES = 30

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from symrobust.errors import ModelError
 
 if TYPE_CHECKING:
-    from symrobust.model.system import UncertainSystem
+    from symrobust.model.systems.uncertain_system import UncertainSystem
     from symrobust.results.result import Result
 
 Model = Annotated[str | None, Argument(metavar="MODEL", help="A model file, in TOML or JSON.")]

@@ -41,7 +41,7 @@ def mu(
         from symrobust.analysis.mu_overview import mu_overview
         from symrobust.errors import ModelError
         from symrobust.files.mu_files import Request, read_request, whole_numbers
-        from symrobust.model.system import UncertainSystem
+        from symrobust.model.systems.uncertain_system import UncertainSystem
         from symrobust.report.perturbations import perturbed_table
         from symrobust.report.record import results_json
 

@@ -15,8 +15,8 @@ from flint import fmpq, fmpq_mpoly, fmpq_poly
 
 from symrobust.base.budget import Budget, TooLarge
 from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
-from symrobust.model.constant import Array
-from symrobust.model.gauge import Box, Point
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.uncertainty_set import Box, Point
 
 EPS = sys.float_info.epsilon
 # More than all that underflow can lose, since no coefficient exceeds 2.

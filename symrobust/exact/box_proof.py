@@ -11,7 +11,7 @@ from flint import fmpq_mpoly
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import binary_exponent
 from symrobust.exact.bernstein import EPS, Expansion, Patches, afresh, middle
-from symrobust.model.gauge import Box, Point
+from symrobust.model.specifications.uncertainty_set import Box, Point
 
 # Cells are handled together up to this many coefficients.
 _BATCH = 40_000

@@ -14,8 +14,8 @@ from symrobust.exact.complex_roots import complex_roots
 from symrobust.exact.isolation import coprime_parts, roots_between
 from symrobust.exact.real_polynomial import RealPolynomial, Univariate, simplest
 from symrobust.exact.real_root import RealRoot, sign_at
-from symrobust.model.polynomial_form import univariate
-from symrobust.model.sympy_forms import rational
+from symrobust.model.algebra.sympy_forms import rational
+from symrobust.model.systems.polynomial_form import univariate
 
 # SymPy may factor and simplify with a polynomial up to this degree and these bits.
 _SMALL_DEGREE, _SMALL_BITS = 6, 40

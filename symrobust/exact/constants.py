@@ -16,10 +16,10 @@ from symrobust.errors import LimitError
 from symrobust.exact import balls
 from symrobust.exact.identities import tower
 from symrobust.exact.ring import Powers
-from symrobust.model import irrational
-from symrobust.model.irrational import Irrational
-from symrobust.model.polynomial import from_flint, to_flint
-from symrobust.model.scalar import Scalar
+from symrobust.model.algebra import irrational
+from symrobust.model.algebra.irrational import Irrational
+from symrobust.model.algebra.polynomial import from_flint, to_flint
+from symrobust.model.algebra.rational_function import Scalar
 
 # A number that still holds zero after so many doublings of the precision is left undecided.
 _DOUBLINGS = 7
@@ -63,8 +63,8 @@ class Constants:
         return to_flint(scalar.numerator, names), to_flint(scalar.denominator, names)
 
     def to_sympy(self, number: fmpq_mpoly) -> Any:
-        from symrobust.model.polynomial import ONE
-        from symrobust.model.sympy_forms import to_sympy
+        from symrobust.model.algebra.polynomial import ONE
+        from symrobust.model.algebra.sympy_forms import to_sympy
 
         return to_sympy(Scalar(from_flint(number, ["", *self.generators]), ONE))
 

@@ -10,7 +10,7 @@ import numpy as np
 from flint import arb, arb_mat, fmpq_mat
 
 from symrobust.base.precision import ball_precision
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 
 # A transformed entry is known to so many bits of the largest one, or is not used.
 _KEPT_BITS = 160

@@ -6,7 +6,14 @@ from flint import fmpq, fmpq_mpoly
 
 from symrobust.base.budget import Budget
 from symrobust.exact.box_proof import Obstacle, find_obstacle
-from symrobust.model.gauge import Box, Gauge, Point, scaled, spanned, without
+from symrobust.model.specifications.uncertainty_set import (
+    Box,
+    Gauge,
+    Point,
+    scaled,
+    spanned,
+    without,
+)
 
 # The sizes of the cell that is tried at a corner, as shares of the radius.
 _SHARES = (fmpq(1, 4), fmpq(1, 64), fmpq(1, 2**16))

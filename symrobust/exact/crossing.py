@@ -15,7 +15,7 @@ from symrobust.exact.real_root import RealRoot
 from symrobust.exact.routh import RouthTable, is_hurwitz
 from symrobust.exact.touching import CurvePoint, on_curve
 from symrobust.exact.zero_exclusion import crosses_first_at_corners, find_crossing, on_the_axis
-from symrobust.model.gauge import Box, Gauge, Point
+from symrobust.model.specifications.uncertainty_set import Box, Gauge, Point
 from symrobust.results.interval import Cause
 
 _CORNER_DEPTH, _CORNER_EFFORT = 60, 3000

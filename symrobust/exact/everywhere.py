@@ -5,7 +5,7 @@ from itertools import combinations
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symrobust.base.budget import Budget
-from symrobust.model.gauge import Point
+from symrobust.model.specifications.uncertainty_set import Point
 
 # The simplices tried in each orthant, times the polynomial's terms.
 _EFFORT = 20_000

@@ -15,7 +15,7 @@ from symrobust.exact.everywhere import is_positive_on_orthant
 from symrobust.exact.isolation import coprime_parts, roots_from
 from symrobust.exact.real_root import RealRoot
 from symrobust.exact.touching import CurvePoint, zero_near
-from symrobust.model.gauge import Box, Gauge, Point, scaled
+from symrobust.model.specifications.uncertainty_set import Box, Gauge, Point, scaled
 from symrobust.results.interval import Cause
 
 # Factoring cannot be interrupted, so from this many terms on it runs in a helper process.

@@ -18,7 +18,7 @@ from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError
 from symrobust.exact.complex_roots import complex_roots
 from symrobust.exact.routh import is_hurwitz
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 
 _BITS = (512, 1024, 2048, 4096, 8192, 16384)
 # The noise that makes the Gramians definite may add two to minus this power to the squared norm.

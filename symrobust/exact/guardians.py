@@ -20,7 +20,7 @@ from symrobust.exact.ring import (
     without_content,
 )
 from symrobust.exact.routh import RouthTable, is_hurwitz
-from symrobust.model.polynomial_form import PolynomialModel
+from symrobust.model.systems.polynomial_form import PolynomialModel
 
 
 class NormParts(NamedTuple):

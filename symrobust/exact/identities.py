@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 from flint import fmpq, fmpz_poly
 
-from symrobust.model.irrational import PI, Irrational
-from symrobust.model.scalar import Scalar
+from symrobust.model.algebra.irrational import PI, Irrational
+from symrobust.model.algebra.rational_function import Scalar
 
 # An identity of a higher degree would cost more than it could decide.
 _MOST_DEGREE = 24

@@ -8,8 +8,8 @@ from flint import fmpq_mat, fmpz, fmpz_mat
 
 from symrobust.base.budget import Budget, TooLarge
 from symrobust.exact.ring import Element, Powers, Ring, allow_product, terms_of
-from symrobust.model.constant import Shape
-from symrobust.model.polynomial_form import PolynomialMatrix
+from symrobust.model.algebra.constant_matrix import Shape
+from symrobust.model.systems.polynomial_form import PolynomialMatrix
 
 Coefficients = dict[Powers, fmpz_mat]
 _STAGE = "Characteristic polynomial"

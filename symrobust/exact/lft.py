@@ -10,10 +10,10 @@ import numpy as np
 from flint import fmpq, fmpq_mat, nmod_mat
 
 from symrobust.base.budget import Budget, TooLarge
-from symrobust.model import matrix
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.polynomial import ONE, Monomial
-from symrobust.model.scalar import Scalar
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.polynomial import ONE, Monomial
+from symrobust.model.algebra.rational_function import Scalar
 
 # Thin L and R whose product is the matrix.
 Factoring = Callable[[np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]

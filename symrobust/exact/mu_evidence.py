@@ -8,8 +8,8 @@ from flint import acb, acb_mat, arb, fmpq, fmpq_mat
 
 from symrobust.base.precision import ball_precision
 from symrobust.exact import balls
-from symrobust.model.blocks import Structure
-from symrobust.model.complex_matrix import ComplexMatrix
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.model.specifications.complex_matrix import ComplexMatrix
 
 _BITS = 160
 

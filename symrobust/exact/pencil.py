@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_poly
 from symrobust.base.budget import Budget
 from symrobust.exact import integer_matrix as integers
 from symrobust.exact.ring import Ring
-from symrobust.model.polynomial_form import PolynomialModel
+from symrobust.model.systems.polynomial_form import PolynomialModel
 
 Sparse = dict[tuple[int, int], fmpq]
 

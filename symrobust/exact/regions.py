@@ -10,8 +10,8 @@ from symrobust.base.budget import Budget
 from symrobust.base.rationals import binary_exponent, to_double, to_fraction
 from symrobust.errors import LimitError
 from symrobust.exact.isolation import coprime_parts, roots_between
-from symrobust.model.affine import AffineProblem, Spectra
-from symrobust.model.constant import Rationals
+from symrobust.model.algebra.constant_matrix import Rationals
+from symrobust.model.specifications.lyapunov_problem import AffineProblem, Spectra
 from symrobust.results.finding import Finding
 
 

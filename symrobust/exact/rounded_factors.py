@@ -14,7 +14,7 @@ from symrobust.exact.factors import Factor, irreducible_factors, rational_factor
 from symrobust.exact.isolation import coprime_parts, roots_from
 from symrobust.exact.real_polynomial import on_curve_with
 from symrobust.exact.real_root import RealRoot
-from symrobust.model.gauge import Gauge, Point
+from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.results.interval import Cause
 
 # A stand-in is below its guard on the sets up to this radius.

@@ -15,7 +15,7 @@ from symrobust.base.rationals import binary_exponent
 from symrobust.exact import balls
 from symrobust.exact.isolation import roots_between
 from symrobust.exact.real_root import RealRoot, simplest_between
-from symrobust.model.gauge import Box, Point
+from symrobust.model.specifications.uncertainty_set import Box, Point
 
 _BITS, _ITERATIONS = 1500, 120
 _DEGREES = (2, 4, 8, 16)

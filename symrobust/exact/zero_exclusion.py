@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from symrobust.base.budget import Budget
 from symrobust.exact.bernstein import EPS, Patches
 from symrobust.exact.box_proof import Kind, Obstacle, Rule, flat, subdivide
-from symrobust.model.gauge import Box, Point
+from symrobust.model.specifications.uncertainty_set import Box, Point
 
 # Of the weights tried on chains of masses, this one needed the fewest cells.
 _FREQUENCY_WEIGHT = 2

@@ -5,7 +5,7 @@ from pathlib import Path
 from symrobust.examples.catalogue import example_text
 from symrobust.files.documents import parse_document
 from symrobust.files.reading import from_document
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 
 
 def example(name: str) -> UncertainSystem:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from symrobust.files.text import decode, read_bytes
 from symrobust.files.workbooks import is_workbook
-from symrobust.model import constant, matrix
-from symrobust.model.constant import Rationals
-from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.algebra import constant_matrix, matrix
+from symrobust.model.algebra.constant_matrix import Rationals
+from symrobust.model.algebra.matrix import ParametricMatrix
 
 # The first row is on axis 0, and the first column on axis 1.
 LINES = ("row", "column")
@@ -54,7 +54,7 @@ def counting_axes(found: ParametricMatrix, path: Path) -> list[int]:
 def without_first(found: ParametricMatrix, axis: int) -> ParametricMatrix:
     side = found.shape[axis]
     ones = Rationals.identity(side - 1)
-    shift = matrix.from_constant(constant.embed(ones, (side - 1, side), 0, 1))
+    shift = matrix.from_constant(constant_matrix.embed(ones, (side - 1, side), 0, 1))
     return (
         matrix.multiply(found, matrix.transpose(shift)) if axis else matrix.multiply(shift, found)
     )

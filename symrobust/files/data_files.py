@@ -16,13 +16,13 @@ from symrobust.files.mat_files import MatlabObject, Variables, is_mat, read_mat
 from symrobust.files.tables import read_matrix_market, read_table
 from symrobust.files.text import decode, read_bytes
 from symrobust.files.workbooks import is_workbook, read_workbook
-from symrobust.model import limits, matrix
+from symrobust.model.algebra import matrix, size_limits
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.algebra.sparse import dense
 from symrobust.model.conversion import to_matrix
-from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation import operations
 from symrobust.model.notation.names import Scope
-from symrobust.model.scalar import Scalar
-from symrobust.model.sparse import dense
 
 _ONLY = ""
 _NPY_SIGNATURE = b"\x93NUMPY"
@@ -163,8 +163,8 @@ def _npy(file: Any) -> Any:
     shape, _, dtype = read_header(file)
     if dtype.kind not in "biufc":
         raise ModelError("The array holds pickled objects or text, not numbers, and is not read.")
-    limits.require_shape(*shape if len(shape) > 1 else ())
-    limits.require(math.prod(shape), limits.MATRIX_SIDE**2, "The number of entries")
+    size_limits.require_shape(*shape if len(shape) > 1 else ())
+    size_limits.require(math.prod(shape), size_limits.MATRIX_SIDE**2, "The number of entries")
     file.seek(0)
     return formats.read_array(file, allow_pickle=False)
 
@@ -177,7 +177,7 @@ def _npz(content: bytes) -> Variables:
     variables: Variables = {name[:-4]: partial(_npy, archive.open(name)) for name in members}
     if {"format", "shape", "data"} <= variables.keys():
         unpacked = sum(member.file_size for member in archive.infolist())
-        limits.require(unpacked, 8 * limits.FILE_BYTES, "The unpacked size in bytes")
+        size_limits.require(unpacked, 8 * size_limits.FILE_BYTES, "The unpacked size in bytes")
         return {_ONLY: partial(_sparse_npz, content)}
     return variables
 

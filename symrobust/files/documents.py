@@ -8,10 +8,10 @@ from decimal import Decimal
 from typing import Any
 
 from symrobust.errors import ModelError, printable, suggestion
-from symrobust.model.literals import float_or_decimal
+from symrobust.model.algebra.literals import float_or_decimal
 from symrobust.model.notation.pasted import SCRIPT
 from symrobust.model.notation.scanner import LOOK_ALIKES
-from symrobust.model.notation.source import marked
+from symrobust.model.notation.tokens import marked
 
 _QUOTED = re.compile(
     r'''("""(?:[^\\]|\\.)*?"{3,5}|\'{3}.*?\'{3,5}|"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*\'|#[^\n]*)''',

@@ -7,7 +7,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from symrobust.model import limits
+from symrobust.model.algebra import size_limits
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -25,9 +25,9 @@ def check_elements(content: bytes, variable: int | None) -> None:
         if variable not in (None, position):
             continue
         if kind == _COMPRESSED:
-            most = 8 * limits.FILE_BYTES
+            most = 8 * size_limits.FILE_BYTES
             unpacked = zlib.decompressobj().decompress(content[start + 8 : end], most + 1)
-            limits.require(len(unpacked), most, "The unpacked size in bytes")
+            size_limits.require(len(unpacked), most, "The unpacked size in bytes")
             _check_variable(unpacked, 0, len(unpacked), order)
         else:
             _check_variable(content, start, min(end, len(content)), order)

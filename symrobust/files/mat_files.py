@@ -12,7 +12,7 @@ import numpy as np
 from symrobust.base.shared_settings import warning_filter
 from symrobust.errors import ModelError, printable
 from symrobust.files.mat_elements import check_elements
-from symrobust.model import limits
+from symrobust.model.algebra import size_limits
 
 # A variable is read only when it is asked for.
 Variables = dict[str, Callable[[], Any]]
@@ -106,7 +106,7 @@ def _load_matrix(load: Callable[[], dict[str, Any]], name: str, shape: tuple[int
 def _require_matrix(shape: tuple[int, ...]) -> None:
     if len(shape) > 2:
         raise ModelError(f"A matrix has two dimensions, and this array has {len(shape)}.")
-    limits.require_shape(*shape)
+    size_limits.require_shape(*shape)
 
 
 def _members(found: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -184,6 +184,6 @@ def _hdf5_sparse(node: Any) -> Any:
 def _hdf5_numbers(dataset: Any) -> Any:
     if dataset.external or dataset.is_virtual:
         raise ModelError("The variable is stored in another file.")
-    limits.require(dataset.size, limits.MATRIX_SIDE**2, "The number of entries")
+    size_limits.require(dataset.size, size_limits.MATRIX_SIDE**2, "The number of entries")
     array = dataset[()]
     return array["real"] + 1j * array["imag"] if array.dtype.names else array

@@ -13,17 +13,23 @@ from symrobust.files.data_files import DataFile
 from symrobust.files.documents import as_table, checked_keys, parse_document
 from symrobust.files.settings import read_settings
 from symrobust.files.text import as_path, decode, read_bytes
-from symrobust.model import matrix, state_space
-from symrobust.model.controller import read_gain
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import to_matrix, to_rational
 from symrobust.model.notation import operations
 from symrobust.model.notation.names import Scope, checked_name, find_name
 from symrobust.model.notation.parser import names_in
-from symrobust.model.parameter import Parameter
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
-from symrobust.model.system import UncertainSystem, assemble, read_sample_time, with_free_names
-from symrobust.model.transfer_function import realise
+from symrobust.model.systems import state_space
+from symrobust.model.systems.controller import read_gain
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.transfer_function import realise
+from symrobust.model.systems.uncertain_system import (
+    UncertainSystem,
+    assemble,
+    read_sample_time,
+    with_free_names,
+)
 
 FORMAT = 1
 _MATRICES = ("A", "B", "C", "D", "E")

@@ -4,10 +4,10 @@ from typing import Any
 
 from symrobust.errors import ModelError, located
 from symrobust.files.documents import checked_keys
+from symrobust.model.algebra.literals import plain_number
 from symrobust.model.conversion import to_rational
-from symrobust.model.literals import plain_number
 from symrobust.model.notation.names import Scope
-from symrobust.model.region import Region
+from symrobust.model.specifications.pole_region import Region
 
 
 def read_settings(table: dict[str, Any], scope: Scope) -> dict[str, Any]:

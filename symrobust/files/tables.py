@@ -7,10 +7,11 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from symrobust.errors import ModelError, printable
-from symrobust.model import limits, matrix
-from symrobust.model.cells import as_scalar, from_cells
-from symrobust.model.literals import DECIMAL, float_or_decimal
-from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.algebra import matrix, size_limits
+from symrobust.model.algebra.from_cells import as_scalar, from_cells
+from symrobust.model.algebra.literals import DECIMAL, float_or_decimal
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.notation import labels
 from symrobust.model.notation.dialects import joined_complex
 from symrobust.model.notation.displays import RULE, begins_display, warn_of_indents
@@ -18,8 +19,7 @@ from symrobust.model.notation.grouping import is_marked_number, plain_cells, ung
 from symrobust.model.notation.names import is_word
 from symrobust.model.notation.pasted import SPREADSHEET_ERROR
 from symrobust.model.notation.scanner import LOOK_ALIKES
-from symrobust.model.notation.source import Misread
-from symrobust.model.scalar import Scalar
+from symrobust.model.notation.tokens import Misread
 
 Number = float | Decimal
 # Names a cell by its line and column.
@@ -57,7 +57,7 @@ def read_table(text: str) -> ParametricMatrix | str:
     title, lines = lines[first - 1].text if first else None, lines[first:]
     if not lines:
         raise ModelError("The file holds no table of numbers.")
-    limits.require_shape(len(lines))
+    size_limits.require_shape(len(lines))
     separator = hint[1] if hint else _separator([line.text for line in lines])
     if separator in (None, ",") and not hint and not any('"' in line.text for line in lines):
         lines = _ungrouped(lines)
@@ -87,7 +87,7 @@ def _matrix(
     numbered: dict[int, list[str]], header: list[str] | None, place: Place
 ) -> ParametricMatrix | str:
     lines, rows = list(numbered), list(numbered.values())
-    limits.require_shape(*map(len, rows))
+    size_limits.require_shape(*map(len, rows))
     left = 0
     while all(len(row) > left + 1 and not row[left] for row in rows):
         left += 1
@@ -268,7 +268,7 @@ def read_matrix_market(text: str) -> ParametricMatrix | dict[str, ParametricMatr
     if len(sizes) != (3 if layout == "coordinate" else 2) or (mirror and sizes[0] != sizes[1]):
         raise ModelError("The line with the matrix's sizes is missing or wrong.")
     rows, columns = sizes[:2]
-    limits.require_shape(rows, columns)
+    size_limits.require_shape(rows, columns)
     stored = rows * (rows + mirror) // 2 if mirror else rows * columns
     expected = sizes[2] if layout == "coordinate" else stored
     if len(lines) - 1 != expected:

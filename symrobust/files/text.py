@@ -8,7 +8,7 @@ import uuid
 from pathlib import Path
 
 from symrobust.errors import ModelError
-from symrobust.model import limits
+from symrobust.model.algebra import size_limits
 from symrobust.model.notation.fences import unfenced
 
 _MARKS = (
@@ -27,16 +27,16 @@ def as_path(path: object) -> Path:
 
 def read_bytes(path: Path) -> bytes:
     try:
-        limits.require(path.stat().st_size, limits.FILE_BYTES, "The file's size in bytes")
+        size_limits.require(path.stat().st_size, size_limits.FILE_BYTES, "The file's size in bytes")
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
+            content = file.read(size_limits.FILE_BYTES + 1)
     except FileNotFoundError:
         raise ModelError("The file does not exist.") from None
     except ModelError:
         raise
     except (OSError, ValueError) as error:
         raise ModelError(f"The file cannot be read: {_cause(error)}.") from None
-    limits.require(len(content), limits.FILE_BYTES, "The file's size in bytes")
+    size_limits.require(len(content), size_limits.FILE_BYTES, "The file's size in bytes")
     return content
 
 

@@ -10,8 +10,8 @@ from typing import Any
 from symrobust.base.shared_settings import warning_filter
 from symrobust.errors import ModelError, located, printable
 from symrobust.files.tables import read_cells
-from symrobust.model import limits
-from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.algebra import size_limits
+from symrobust.model.algebra.matrix import ParametricMatrix
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _NUMBER = r"(?s)=.+|[-+−\s.,]*\d[-+\d\s.,'eEij]*"
@@ -36,7 +36,7 @@ def read_workbook(content: bytes) -> dict[str, Callable[[], Any]]:
             ".xlsx or as CSV."
         )
     unpacked = sum(member.file_size for member in members)
-    limits.require(unpacked, limits.FILE_BYTES, "The unpacked size in bytes")
+    size_limits.require(unpacked, size_limits.FILE_BYTES, "The unpacked size in bytes")
     import openpyxl
 
     # The library warns of the styles and extensions that it drops, which hold no numbers.
@@ -82,5 +82,5 @@ def _read_sheet(sheet: Any, typed: Any) -> ParametricMatrix | str:
                 cells.pop()
             if cells:
                 rows[i] = cells
-                limits.require_shape(len(rows), len(cells))
+                size_limits.require_shape(len(rows), len(cells))
         return read_cells(rows, cell_name)

@@ -14,12 +14,12 @@ from symrobust.base.rationals import to_fmpq
 from symrobust.errors import ModelError, located, printable
 from symrobust.files.reading import FORMAT
 from symrobust.files.text import as_path, write_whole
-from symrobust.model import constant, matrix
-from symrobust.model.constant import ConstantMatrix
-from symrobust.model.literals import plain_number
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.scalar import Scalar
-from symrobust.model.system import UncertainSystem
+from symrobust.model.algebra import constant_matrix, matrix
+from symrobust.model.algebra.constant_matrix import ConstantMatrix
+from symrobust.model.algebra.literals import plain_number
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.systems.uncertain_system import UncertainSystem
 
 # A matrix with more entries is written as a formula of constant matrices.
 _ENTRY_BY_ENTRY = 2500
@@ -93,13 +93,13 @@ class _Formulas:
         return self._names[part]
 
     def _definition(self, part: ConstantMatrix) -> Any:
-        if isinstance(part, constant.Combination):
+        if isinstance(part, constant_matrix.Combination):
             return " + ".join(f"({exact_text(w)})*{self._name(m)}" for w, m in part.terms)
-        if isinstance(part, constant.Product):
+        if isinstance(part, constant_matrix.Product):
             return f"{self._name(part.left)}*{self._name(part.right)}"
-        if isinstance(part, constant.Inverse):
+        if isinstance(part, constant_matrix.Inverse):
             return f"inv({self._name(part.matrix)})"
-        if isinstance(part, constant.Decimals):
+        if isinstance(part, constant_matrix.Decimals):
             return part.doubles.tolist()
         return _rows(part.shape, part.entries())
 

@@ -10,14 +10,14 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.errors import ModelError, located, printable
-from symrobust.model import constant, limits, matrix
-from symrobust.model.cells import Cell, as_matrix, as_scalar, from_cells
-from symrobust.model.irrational import parameter_names
-from symrobust.model.literals import DECIMAL, float_or_decimal, float_text, python_number
-from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.algebra import constant_matrix, matrix, size_limits
+from symrobust.model.algebra.from_cells import Cell, as_matrix, as_scalar, from_cells
+from symrobust.model.algebra.irrational import parameter_names
+from symrobust.model.algebra.literals import DECIMAL, float_or_decimal, float_text, python_number
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.algebra.sparse import dense
 from symrobust.model.notation.names import Scope, Value
-from symrobust.model.scalar import Scalar
-from symrobust.model.sparse import dense
 
 _EXACT_INTEGERS = 2**53
 # A one-dimensional array of NumPy, and a list of Mathematica.
@@ -47,7 +47,7 @@ def to_matrix(source: Any, scope: Scope, place: str) -> ParametricMatrix:
         raise ModelError(f"{place}, row {nested.index(False) + 1}: This is not a list of entries.")
     rows = rows if any(nested) else [rows]
     with located(place):
-        limits.require_shape(len(rows), *map(len, rows))
+        size_limits.require_shape(len(rows), *map(len, rows))
     cells = [_row(row, scope, f"{place}, row {i}") for i, row in enumerate(rows, 1)]
     with located(place):
         return from_cells(cells)
@@ -70,7 +70,7 @@ def from_array(array: Any, place: str) -> ParametricMatrix:
     if array.ndim > 2:
         raise ModelError(f"{place}: A matrix has two dimensions, and this array has {array.ndim}.")
     with located(place):
-        limits.require_shape(*array.shape)
+        size_limits.require_shape(*array.shape)
     for wrong, problem in (
         (~np.isfinite(array), "is not a finite number"),
         (array.imag != 0, "is complex, and a model must be real"),
@@ -85,7 +85,9 @@ def from_array(array: Any, place: str) -> ParametricMatrix:
         return from_cells([[Decimal(float_text(entry)) for entry in row] for row in array])
     elif array.dtype.kind != "f" and np.abs(array.astype(float)).max(initial=0) >= _EXACT_INTEGERS:
         return from_cells([[Decimal(entry) for entry in row] for row in array.tolist()])
-    return matrix.from_constant(constant.from_doubles(np.array(array, np.float64, order="C")))
+    return matrix.from_constant(
+        constant_matrix.from_doubles(np.array(array, np.float64, order="C"))
+    )
 
 
 def to_scalar(source: Any, scope: Scope, place: str) -> Scalar:
@@ -101,7 +103,7 @@ def to_scalar(source: Any, scope: Scope, place: str) -> Scalar:
         if number is not None:
             return Scalar.of(number)
         if type(source).__module__.startswith("sympy") and not hasattr(source, "shape"):
-            from symrobust.model.sympy_forms import from_sympy
+            from symrobust.model.algebra.sympy_forms import from_sympy
 
             return from_sympy(source, scope.resolve_symbol)
         kind = "table" if isinstance(source, Mapping) else type(source).__name__

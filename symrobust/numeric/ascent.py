@@ -8,8 +8,8 @@ import numpy as np
 
 from symrobust.base.budget import Budget
 from symrobust.base.shared_settings import without_scipy_warnings
-from symrobust.model.blocks import Structure
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.singularity import INSIDE, Bordered, Family, Perturbation, corrected
 from symrobust.numeric.unknowns import Unknowns

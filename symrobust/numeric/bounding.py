@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from symrobust.base.budget import Budget, OutOfTime
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.quasi_newton import minimise
 from symrobust.numeric.reduced import Coordinates, Model, is_slow, rescaled, state_scales, sylvester

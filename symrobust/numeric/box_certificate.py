@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symrobust.base.budget import Budget, TooLarge
-from symrobust.model.constant import Array
-from symrobust.model.gauge import Box
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.uncertainty_set import Box
 from symrobust.numeric.box_model import BoxModel, Sample, interpolation, on_box
 from symrobust.numeric.doubles import EPS
 

@@ -11,9 +11,9 @@ from flint import fmpq
 
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
-from symrobust.model.constant import Array, checked_double
-from symrobust.model.gauge import Box, Point
-from symrobust.model.polynomial_form import PolynomialMatrix, PolynomialModel
+from symrobust.model.algebra.constant_matrix import Array, checked_double
+from symrobust.model.specifications.uncertainty_set import Box, Point
+from symrobust.model.systems.polynomial_form import PolynomialMatrix, PolynomialModel
 from symrobust.numeric import structure
 from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.lyapunov import Lyapunov

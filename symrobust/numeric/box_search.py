@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from flint import fmpq
 
-from symrobust.model.gauge import Box, Gauge, Point
+from symrobust.model.specifications.uncertainty_set import Box, Gauge, Point
 from symrobust.numeric.box_certificate import certify, require_size
 from symrobust.numeric.box_model import BoxModel, Sample
 

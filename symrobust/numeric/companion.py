@@ -13,7 +13,7 @@ from flint import fmpq
 
 from symrobust.base.rationals import binary_exponent, to_double
 from symrobust.errors import LimitError
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS, arithmetic
 from symrobust.numeric.structure import balancing
 from symrobust.results.finding import Finding

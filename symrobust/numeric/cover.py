@@ -12,7 +12,7 @@ from numpy.polynomial import polynomial as power_basis
 from symrobust.base.budget import OutOfTime
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import to_double, to_fmpq, to_fraction
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.march import Leg, March, Terrain
 from symrobust.numeric.station import Estimate, Station

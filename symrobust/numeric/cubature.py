@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from symrobust.base.budget import Budget
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 
 EPS = sys.float_info.epsilon
 _ORDERS = (2, 3, 4, 6, 8, 11, 15, 21, 29, 40, 56)

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from symrobust.base.budget import memory_limit
 from symrobust.base.shared_settings import SharedSetting, without_scipy_warnings
 from symrobust.errors import LimitError
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 
 EPS = sys.float_info.epsilon
 # Below this order NumPy's and SciPy's separate thread pools cost more than they gain.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symrobust.base.budget import Budget
-from symrobust.model.blocks import Structure
+from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.interior_point import Scaled
 from symrobust.numeric.lyapunov import Matrix

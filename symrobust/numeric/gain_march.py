@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 from flint import fmpq
 
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.box_certificate import Tensors, is_definite
 from symrobust.numeric.box_model import BoxModel, Sample, interpolation, on_box
 from symrobust.numeric.doubles import EPS, norm_bound

@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.optimize
 
 from symrobust.base.budget import Budget, OutOfTime
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.quasi_newton import minimise
 from symrobust.numeric.reduced import Coordinates, Model, Plant, is_slow
 

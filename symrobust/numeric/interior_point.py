@@ -13,8 +13,8 @@ import scipy.linalg
 from scipy.sparse import csr_array
 
 from symrobust.base.budget import Budget, OutOfTime
-from symrobust.model.blocks import Structure
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.lyapunov import Matrix
 
 _ITERATIONS = 70

@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mpoly
 
 from symrobust.base.rationals import binary_exponent, to_double
 from symrobust.base.shared_settings import without_scipy_warnings
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 
 Function = Callable[[Array], float]
 

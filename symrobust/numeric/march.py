@@ -6,7 +6,7 @@ from typing import NamedTuple
 from flint import fmpq
 
 from symrobust.base.budget import Budget
-from symrobust.model.polynomial_form import PolynomialModel
+from symrobust.model.systems.polynomial_form import PolynomialModel
 from symrobust.numeric.station import Station, is_defined
 from symrobust.numeric.stride import NormPiece, Stride
 from symrobust.numeric.structure import Blocks

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from symrobust.base.budget import Budget
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS, accurate_product, norm_bound, shared_sizes
 from symrobust.numeric.lyapunov import Matrix, is_long
 from symrobust.results.finding import Finding

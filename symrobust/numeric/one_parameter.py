@@ -13,8 +13,8 @@ from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import to_double, to_fmpq, to_fraction
 from symrobust.errors import LimitError
-from symrobust.model.constant import checked_double
-from symrobust.model.polynomial_form import PolynomialModel
+from symrobust.model.algebra.constant_matrix import checked_double
+from symrobust.model.systems.polynomial_form import PolynomialModel
 from symrobust.numeric import cover as covers
 from symrobust.numeric.doubles import arithmetic
 from symrobust.numeric.ends import EndSearch

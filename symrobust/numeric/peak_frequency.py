@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from symrobust.base.budget import Budget, OutOfTime
-from symrobust.model.blocks import Structure
+from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.exclusion import Exclusion, Node, root_box
 from symrobust.numeric.response import Response
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS, accurate_product, shared_sizes
 from symrobust.numeric.lyapunov import Lyapunov
 from symrobust.numeric.taylor import Coefficient

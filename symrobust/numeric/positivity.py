@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import polynomial as power_basis
 from numpy.typing import ArrayLike
 
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS
 
 _ROUNDING = 8 * EPS

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from symrobust.base.budget import Budget
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 
 Objective = Callable[[Array], tuple[float, Array]]
 

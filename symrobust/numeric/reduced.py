@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from symrobust.base.budget import Budget
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Lyapunov, is_long
 from symrobust.numeric.structure import balancing_with_ports

@@ -11,8 +11,8 @@ from flint import fmpq
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
 from symrobust.errors import LimitError
-from symrobust.model.affine import AffineProblem, Spectra
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.lyapunov_problem import AffineProblem, Spectra
 from symrobust.numeric.doubles import EPS, accurate_product, norm_bound
 from symrobust.numeric.lyapunov import Lyapunov
 from symrobust.numeric.structure import balancing

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from symrobust.base.budget import Budget
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric import structure
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Matrix, is_long

@@ -8,8 +8,8 @@ from flint import fmpq_mpoly
 
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
-from symrobust.model.constant import Array
-from symrobust.model.polynomial_form import PolynomialMatrix, PolynomialModel
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.systems.polynomial_form import PolynomialMatrix, PolynomialModel
 from symrobust.numeric import structure
 from symrobust.numeric.lyapunov import Lyapunov, Matrix
 from symrobust.numeric.response import Response

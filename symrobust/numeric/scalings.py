@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from symrobust.base.budget import Budget
-from symrobust.model.blocks import Structure
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.doubles import EPS, arithmetic
 from symrobust.numeric.interior_point import InteriorPoint, Scaled, cost_matrix
 from symrobust.numeric.lyapunov import Matrix

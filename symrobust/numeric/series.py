@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.positivity import Polynomial

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from symrobust.model.blocks import Structure
+from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Matrix
 

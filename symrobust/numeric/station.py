@@ -9,8 +9,8 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.base.budget import Budget
-from symrobust.model.constant import Array
-from symrobust.model.polynomial_form import PolynomialModel, univariate
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.systems.polynomial_form import PolynomialModel, univariate
 from symrobust.numeric import structure
 from symrobust.numeric.doubles import EPS, norm_bound
 from symrobust.numeric.lyapunov import Lyapunov

@@ -10,7 +10,7 @@ from flint import fmpq
 from numpy.polynomial.polynomial import polyder
 
 from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.positivity import Polynomial

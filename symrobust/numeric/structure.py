@@ -8,8 +8,8 @@ from flint import fmpq
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from symrobust.model.constant import Array
-from symrobust.model.polynomial_form import PolynomialMatrix, PolynomialModel, univariate
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.systems.polynomial_form import PolynomialMatrix, PolynomialModel, univariate
 from symrobust.numeric.doubles import EPS, norm_bound
 
 # Low rank is looked for from this order on, and up to this rank.

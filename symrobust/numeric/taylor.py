@@ -8,8 +8,8 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
-from symrobust.model.constant import Array, Combination
-from symrobust.model.polynomial_form import PolynomialMatrix, univariate
+from symrobust.model.algebra.constant_matrix import Array, Combination
+from symrobust.model.systems.polynomial_form import PolynomialMatrix, univariate
 from symrobust.numeric.doubles import norm_bound
 from symrobust.numeric.positivity import Polynomial
 

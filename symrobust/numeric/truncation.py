@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from symrobust.base.budget import Budget
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.doubles import EPS
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.reduced import Model, rescaled, state_scales, to_continuous

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from symrobust.model.blocks import Structure
-from symrobust.model.constant import Array
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.lyapunov import Matrix
 from symrobust.numeric.singularity import INSIDE
 

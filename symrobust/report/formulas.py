@@ -8,9 +8,9 @@ import sympy
 from symrobust.analysis.symbolic import guardian_polynomial, h2_squared, m_gamma
 from symrobust.base.budget import Budget
 from symrobust.base.tex import escaped, symbol_name
-from symrobust.model import matrix
-from symrobust.model.polynomial import ONE
-from symrobust.model.system import UncertainSystem, matrices
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.polynomial import ONE
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 
 # M_gamma is printed up to this many states; it has their square as its order.
 _MOST_STATES_SHOWN = 6

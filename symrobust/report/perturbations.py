@@ -4,7 +4,7 @@ from typing import cast
 
 from symrobust.base.decimals import decimal_text, short_text
 from symrobust.base.rationals import to_fraction
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.report.wording import titled_model_lines, worth
 from symrobust.results.enclosure import frequency_text
 from symrobust.results.mu import Perturbed, delta_text

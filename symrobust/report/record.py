@@ -8,7 +8,7 @@ from typing import Any
 from symrobust.analysis.overview import Overview
 from symrobust.base.decimals import exact_text
 from symrobust.base.rationals import to_fmpq
-from symrobust.model.system import UncertainSystem, matrices
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.results.result import Result
 
 FORMAT = 1

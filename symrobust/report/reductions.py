@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.report.wording import in_columns, titled_model_lines
 from symrobust.results.reduction import Reduction
 

@@ -6,8 +6,8 @@ from symrobust.analysis.overview import Overview
 from symrobust.base.decimals import exact_text
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import printable
-from symrobust.model.parameter import Parameter
-from symrobust.model.system import UncertainSystem, sizes_text
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.uncertain_system import UncertainSystem, sizes_text
 from symrobust.results.interval import Interval, IntervalSet
 from symrobust.results.radius_and_worst_case import Radius, Witnessed, WorstCase, witness_text
 from symrobust.results.result import Agreement, Result

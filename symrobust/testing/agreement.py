@@ -11,7 +11,7 @@ from symrobust.analysis.assumptions import require_system
 from symrobust.base.decimals import decimal_text
 from symrobust.base.rationals import Bound, is_infinite, size
 from symrobust.errors import ModelError, printable
-from symrobust.model.system import UncertainSystem, matrices, nominal_system
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices, nominal_system
 from symrobust.results.comparison import exact_number
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval

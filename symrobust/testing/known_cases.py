@@ -9,8 +9,8 @@ import numpy as np
 
 from symrobust.base.rationals import Bound
 from symrobust.errors import ModelError, suggestion
-from symrobust.model.literals import float_text
-from symrobust.model.system import UncertainSystem
+from symrobust.model.algebra.literals import float_text
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.testing.drawing import integer_matrices, require_counts, strategies
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import ModelError
 from symrobust.exact.routh import is_hurwitz
-from symrobust.model import matrix
-from symrobust.model.blocks import read_blocks
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import to_matrix
 from symrobust.model.notation.names import Scope
-from symrobust.model.parameter import Parameter
-from symrobust.model.scalar import Scalar
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.block_structure import read_blocks
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.testing.drawing import integer_matrices, require_counts, strategies
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from symrobust.files.documents import as_table, checked_keys, parse_document
 from symrobust.files.reading import DATA_SUFFIXES, from_document, load
 from symrobust.files.text import as_path, decode, read_bytes
 from symrobust.files.writing import model_document
-from symrobust.model.system import UncertainSystem
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.verdicts import Verdict
 from symrobust.verify.printed import Printed, printed_ends, read_printed
 

@@ -13,10 +13,10 @@ from symrobust.analysis.peaks import worst_case_gain
 from symrobust.base.decimals import decimal_text, exact_text
 from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.errors import ModelError, SymrobustError
-from symrobust.model.complex_matrix import read_complex
 from symrobust.model.conversion import to_rational
-from symrobust.model.region import Region, edge_systems, read_region
-from symrobust.model.system import UncertainSystem
+from symrobust.model.specifications.complex_matrix import read_complex
+from symrobust.model.specifications.pole_region import Region, edge_systems, read_region
+from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.interval import End, Interval, IntervalSet
 from symrobust.results.verdicts import Counterexample
 from symrobust.verify.claims import Claim

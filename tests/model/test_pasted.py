@@ -12,9 +12,9 @@ from sympy import Symbol as S
 
 import symrobust as sr
 from symrobust.files.data_files import DataFile
-from symrobust.model.complex_matrix import read_complex
 from symrobust.model.conversion import to_matrix
 from symrobust.model.notation.names import Scope
+from symrobust.model.specifications.complex_matrix import read_complex
 from symrobust.verify.printed import read_printed
 from tests.model.pasted_cases import DISPLAYS, REFUSED
 

@@ -138,7 +138,7 @@ def test_a_letter_beside_s_is_a_factor_or_is_refused():
 
 
 def test_one_entry_of_a_large_closed_loop_reads_little_of_it(monkeypatch):
-    from symrobust.model import constant, matrix
+    from symrobust.model.algebra import matrix
 
     rng, n = np.random.default_rng(0), 150
     A, B, C = (rng.normal(size=shape) for shape in ((n, n), (n, 8), (8, n)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from symrobust.model.notation.names import Scope
 from symrobust.model.notation.operations import FUNCTION_NAMES
-from symrobust.model.notation.source import Token
+from symrobust.model.notation.tokens import Token
 
 
 @dataclass

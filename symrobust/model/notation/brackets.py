@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 from symrobust.errors import ModelError
-from symrobust.model.cells import Cell, from_cells
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.notation.source import Misread, Token
+from symrobust.model.algebra.from_cells import Cell, from_cells
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.notation.tokens import Misread, Token
 
 
 @dataclass

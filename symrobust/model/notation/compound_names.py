@@ -4,11 +4,11 @@ import re
 
 from symrobust.base.tex import GREEK
 from symrobust.errors import warn
-from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.notation.names import Scope, primed, spelling_key
 from symrobust.model.notation.operations import FUNCTION_NAMES
-from symrobust.model.notation.source import Token
-from symrobust.model.scalar import Scalar
+from symrobust.model.notation.tokens import Token
 
 _INCREMENTS = {"Delta": "Δ", "delta": "δ"}
 

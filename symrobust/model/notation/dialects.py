@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from symrobust.base.tex import GREEK
 from symrobust.errors import ModelError, warn
-from symrobust.model import limits
-from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.algebra import size_limits
+from symrobust.model.algebra.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope
 from symrobust.model.notation.operations import FUNCTION_NAMES
 from symrobust.model.notation.scanner import LEFT_DIVISION, is_command
-from symrobust.model.notation.source import ambiguous
+from symrobust.model.notation.tokens import ambiguous
 
 _REAL = r"[0-9.]++(?:[eE][-+]?[0-9]++)?"
 _COMPLEX = re.compile(rf"(?<![\w.])({_REAL}) *+([-+]) *+({_REAL}(?:im|[ij]))(?!\w)")
@@ -107,7 +107,7 @@ def _maple(text: str) -> str:
         text = _MAPLE_TABLE.sub(_maple_table, text.rstrip().removesuffix(":"))
         text = text.replace("^%T", ".T")
     if re.match(r"\s*(?:\w+ *:?= *)?<", text):
-        for _ in range(limits.NESTING):
+        for _ in range(size_limits.NESTING):
             text, count = re.subn(r"<([^<>]*)>", _angle_brackets, text)
             if not count:
                 break
@@ -118,8 +118,8 @@ def _maple_table(call: re.Match[str]) -> str:
     """``Matrix(2, 2, {(1, 2) = k})``, in which the entries that are not listed are zero."""
     rows = int(call[2])
     columns = int(call[3] or (rows if call[1] == "Matrix" else 1))
-    limits.require(rows * columns, limits.TERMS, "The number of entries in Maple's form")
-    limits.require_shape(rows, columns)
+    size_limits.require(rows * columns, size_limits.TERMS, "The number of entries in Maple's form")
+    size_limits.require_shape(rows, columns)
     known: dict[tuple[int, int], str] = {}
     for part in filter(str.strip, _outermost_parts(call[4], ",")):
         entry = re.fullmatch(r"(?s)\(? *([0-9]{1,9})(?:, *([0-9]{1,9}))? *\)? *=(.*)", part.strip())

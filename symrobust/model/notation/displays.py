@@ -5,7 +5,7 @@ import unicodedata
 from typing import NamedTuple
 
 from symrobust.errors import ModelError, warn
-from symrobust.model import matrix
+from symrobust.model.algebra import matrix
 from symrobust.model.notation import dialects, labels
 from symrobust.model.notation.grouping import plain_cells
 from symrobust.model.notation.labels import Rows, is_number

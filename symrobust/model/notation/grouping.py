@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from symrobust.errors import ModelError, printable
-from symrobust.model.notation.source import ambiguous
+from symrobust.model.notation.tokens import ambiguous
 
 _LEAD = "[1-9][0-9]{0,2}"
 _EXPONENT = "(?:[eEdD][-+]?[0-9]+)?"

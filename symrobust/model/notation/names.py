@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from symrobust.base.tex import GREEK
 from symrobust.errors import ModelError, printable, suggestion
-from symrobust.model import irrational
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.polynomial import Polynomial
-from symrobust.model.scalar import Scalar
+from symrobust.model.algebra import irrational
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.polynomial import Polynomial
+from symrobust.model.algebra.rational_function import Scalar
 
 Value = Scalar | ParametricMatrix
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from symrobust.errors import ModelError
-from symrobust.model import constant, irrational, limits, matrix
-from symrobust.model.cells import as_matrix
-from symrobust.model.irrational import scalar_power
-from symrobust.model.matrix import ParametricMatrix, size_text
+from symrobust.model.algebra import constant_matrix, irrational, matrix, size_limits
+from symrobust.model.algebra.from_cells import as_matrix
+from symrobust.model.algebra.irrational import scalar_power
+from symrobust.model.algebra.matrix import ParametricMatrix, size_text
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.notation.names import Value
-from symrobust.model.scalar import Scalar
 
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _ALIASES |= {"identity": "eye", "block_diag": "blkdiag", "Fraction": "Rational"}
@@ -93,7 +93,9 @@ def entrywise(operator: str, left: Value, right: Value) -> Value:
             f"'{operator}' needs equal sizes: {' and '.join(map(size_text, operands))}."
         )
     rows, columns = shapes.pop() if shapes else (1, 1)
-    limits.require(rows * columns, limits.TERMS, f"The number of entries under '{operator}'")
+    size_limits.require(
+        rows * columns, size_limits.TERMS, f"The number of entries under '{operator}'"
+    )
     known = [(matrix.entries(operand), operand.shape == (1, 1)) for operand in operands]
     places = ((i, j) for i in range(rows) for j in range(columns))
     zero = Scalar.of(0)
@@ -106,7 +108,7 @@ def power(base: Value, exponent: Value) -> Value:
     if isinstance(base, Scalar):
         return scalar_power(base, exponent)
     count = _whole(exponent, "The power of a matrix")
-    limits.require(abs(count), limits.MATRIX_POWER, "The power of a matrix")
+    size_limits.require(abs(count), size_limits.MATRIX_POWER, "The power of a matrix")
     if base.shape[0] != base.shape[1]:
         raise ModelError(f"A {size_text(base)} matrix has no powers.")
     factor = matrix.inverse(base) if count < 0 else base
@@ -185,13 +187,13 @@ def _filled(name: str, arguments: Sequence[Value], *, vector: bool) -> Parametri
     sides = [_whole(argument, f"A size in {name}") for argument in arguments]
     if len(sides) > 2 or min(sides) < 0:
         raise ModelError(f"{name} takes one or two sizes, and none is negative.")
-    limits.require_shape(*sides)
+    size_limits.require_shape(*sides)
     shape = 1 if vector and name != "eye" and len(sides) == 1 else sides[0], sides[-1]
     if name == "zeros":
         return ParametricMatrix(shape)
     if name == "eye":
         return matrix.embed(matrix.identity(min(shape)), shape, 0, 0)
-    return matrix.from_constant(constant.from_doubles(np.broadcast_to(1.0, shape)))
+    return matrix.from_constant(constant_matrix.from_doubles(np.broadcast_to(1.0, shape)))
 
 
 def _diagonal(source: ParametricMatrix) -> ParametricMatrix:

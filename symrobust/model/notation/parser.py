@@ -10,21 +10,20 @@ from typing import Any
 import lark
 
 from symrobust.errors import ModelError, printable, warn, warnings_at
-from symrobust.model import irrational, matrix
-from symrobust.model import polynomial as poly
-from symrobust.model.cells import as_matrix, from_cells
-from symrobust.model.literals import read_decimal
-from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.algebra import irrational, matrix
+from symrobust.model.algebra import polynomial as poly
+from symrobust.model.algebra.from_cells import as_matrix, from_cells
+from symrobust.model.algebra.literals import read_decimal
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.notation import operations
-from symrobust.model.notation.bare import refuse_table_read_as_scalar
 from symrobust.model.notation.brace_lists import retype_brackets
 from symrobust.model.notation.brackets import Literal
 from symrobust.model.notation.compound_names import join_names
-from symrobust.model.notation.layout import arrange
 from symrobust.model.notation.names import IMAGINARY_UNIT, Scope, Value
 from symrobust.model.notation.pasted import prepare
 from symrobust.model.notation.scanner import LEFT_DIVISION, scan
-from symrobust.model.notation.source import (
+from symrobust.model.notation.tokens import (
     LOST_BACKSLASH,
     Misread,
     Token,
@@ -32,7 +31,8 @@ from symrobust.model.notation.source import (
     cell_at,
     marked,
 )
-from symrobust.model.scalar import Scalar
+from symrobust.model.notation.unbracketed import refuse_table_read_as_scalar
+from symrobust.model.notation.whitespace import arrange
 
 _GRAMMAR = """
 ?start: sum

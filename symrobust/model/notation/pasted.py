@@ -9,7 +9,7 @@ from symrobust.model.notation.fences import unfenced
 from symrobust.model.notation.grouping import ungrouped
 from symrobust.model.notation.names import Scope, is_word
 from symrobust.model.notation.scanner import LOOK_ALIKES, PER_CENT
-from symrobust.model.notation.source import Misread, ambiguous
+from symrobust.model.notation.tokens import Misread, ambiguous
 
 SCRIPT = (
     "This is a script of several statements, and scripts are not read. Save it as a .m file, run "

@@ -7,10 +7,10 @@ from decimal import Decimal
 
 from symrobust.base.tex import GREEK
 from symrobust.errors import ModelError, printable, suggestion
-from symrobust.model.literals import DECIMAL, float_or_decimal
+from symrobust.model.algebra.literals import DECIMAL, float_or_decimal
 from symrobust.model.notation.names import ACCENT, COMBINING, SPELT_ACCENTS, Scope, plain_name
 from symrobust.model.notation.operations import FUNCTION_NAMES
-from symrobust.model.notation.source import LOST_BACKSLASH, Misread, Token, ambiguous
+from symrobust.model.notation.tokens import LOST_BACKSLASH, Misread, Token, ambiguous
 
 # One character for one, so that positions hold.
 LOOK_ALIKES = str.maketrans(

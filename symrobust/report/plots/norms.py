@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from symrobust.analysis import cost
 from symrobust.analysis.curves import Window, norm_curve, refined
 from symrobust.analysis.scene import Scene
-from symrobust.model.region import excess
+from symrobust.model.specifications.pole_region import excess
 from symrobust.numeric.samples import Sampler
 from symrobust.report.plots import style
 from symrobust.report.plots.parameter_axis import (

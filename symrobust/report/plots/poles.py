@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from symrobust.analysis import cost
 from symrobust.analysis.curves import pole_paths
 from symrobust.analysis.scene import Scene
-from symrobust.model.region import Region, excess
+from symrobust.model.specifications.pole_region import Region, excess
 from symrobust.numeric.samples import Sampler
 from symrobust.report.plots import style
 from symrobust.report.plots.parameter_axis import finite_ends, is_open, window

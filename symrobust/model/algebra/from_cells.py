@@ -9,11 +9,11 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from symrobust.errors import ModelError
-from symrobust.model import constant, limits, matrix
-from symrobust.model.constant import Array, ConstantMatrix, Entries
-from symrobust.model.literals import read_decimal, shortest_decimal
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.scalar import Scalar
+from symrobust.model.algebra import constant_matrix, matrix, size_limits
+from symrobust.model.algebra.constant_matrix import Array, ConstantMatrix, Entries
+from symrobust.model.algebra.literals import read_decimal, shortest_decimal
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
 
 # A float or a Decimal here is finite, and stands for itself as typed.
 Cell = float | Decimal | Scalar | ParametricMatrix
@@ -62,7 +62,7 @@ def from_cells(rows: Sequence[Sequence[Cell]]) -> ParametricMatrix:
         filled = [row for row in grid if row]
         return matrix.blocks(filled) if filled else ParametricMatrix((0, 0))
     shape = len(rows), len(rows[0]) if rows else 0
-    limits.require_shape(*shape)
+    size_limits.require_shape(*shape)
     for number, row in enumerate(rows, 1):
         if len(row) != shape[1]:
             raise ModelError(matrix.ragged_text(number, len(row), shape[1]))
@@ -83,7 +83,7 @@ def _large(rows: Sequence[Sequence[Cell]], kinds: list[set[type]]) -> Parametric
             if isinstance(cell, Scalar) or (isinstance(cell, Decimal) and not _fits(cell)):
                 rest[i, j], plain[j] = as_scalar(cell), 0.0
         array[i] = plain
-    bulk = LongDecimals(array) if long else constant.from_doubles(array)
+    bulk = LongDecimals(array) if long else constant_matrix.from_doubles(array)
     return matrix.add(matrix.from_constant(bulk), matrix.from_entries(bulk.shape, rest))
 
 

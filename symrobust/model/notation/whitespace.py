@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass
 
-from symrobust.model import limits
-from symrobust.model.notation.bare import bracketed
+from symrobust.model.algebra import size_limits
 from symrobust.model.notation.names import Scope, is_word
 from symrobust.model.notation.operations import FUNCTION_NAMES
-from symrobust.model.notation.source import ENDS, STARTS, Misread, Token, ambiguous
+from symrobust.model.notation.tokens import ENDS, STARTS, Misread, Token, ambiguous
+from symrobust.model.notation.unbracketed import bracketed
 
 _PAIRS = {"(": ")", "{": "}", "[": "]"}
 
@@ -139,8 +139,8 @@ class _Layout:
             bracket.owed = 2 if token.type == "_FRACTION" else 1
             token.type = token.type if token.type == "_FRACTION" else "_ROOT"
         elif token.type in ("_OPEN", "BEGIN"):
-            if len(self.brackets) > limits.NESTING:
-                message = f"Brackets are nested too deeply: the limit is {limits.NESTING}."
+            if len(self.brackets) > size_limits.NESTING:
+                message = f"Brackets are nested too deeply: the limit is {size_limits.NESTING}."
                 raise Misread(message, token.position)
             self.brackets.append(_Bracket(token, self._parting(token)))
         elif token.type in ("_CLOSE", "END"):

@@ -15,12 +15,12 @@ from flint import arb_mat, fmpq_mpoly, nmod_mat
 
 from symrobust.base.precision import ball_precision
 from symrobust.errors import ModelError
-from symrobust.model import irrational, matrix
-from symrobust.model import polynomial as poly
-from symrobust.model.irrational import Irrational
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
+from symrobust.model.algebra import irrational, matrix
+from symrobust.model.algebra import polynomial as poly
+from symrobust.model.algebra.irrational import Irrational
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.systems.state_space import StateSpace
 
 Row = list[fmpq_mpoly]
 _PRIME = 2**61 - 1

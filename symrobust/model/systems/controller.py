@@ -3,13 +3,13 @@
 from typing import Any
 
 from symrobust.errors import ModelError
-from symrobust.model import matrix
-from symrobust.model import polynomial as poly
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra import polynomial as poly
+from symrobust.model.algebra.polynomial import ONE, Polynomial
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.notation.names import Scope
-from symrobust.model.polynomial import ONE, Polynomial
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace, static_gain
-from symrobust.model.transfer_function import realise
+from symrobust.model.systems.state_space import StateSpace, static_gain
+from symrobust.model.systems.transfer_function import realise
 
 Ratio = tuple[Polynomial, Polynomial]
 

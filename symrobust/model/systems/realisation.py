@@ -12,18 +12,18 @@ from typing import NamedTuple
 from flint import fmpq_mpoly
 
 from symrobust.errors import warn
-from symrobust.model import matrix
-from symrobust.model import polynomial as poly
-from symrobust.model.irrational import Irrational
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.observability import (
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra import polynomial as poly
+from symrobust.model.algebra.irrational import Irrational
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.systems.observability import (
     Units,
     is_observable,
     is_observable_at_its_constants,
     observable_part,
 )
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
+from symrobust.model.systems.state_space import StateSpace
 
 Place = tuple[int, int]
 # The frequency variable, under a name that no parameter can have.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from symrobust.model.constant import Array, ConstantMatrix
+from symrobust.model.algebra.constant_matrix import Array, ConstantMatrix
 from symrobust.results.finding import Finding
 
 

@@ -9,18 +9,19 @@ import numpy as np
 
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import ModelError, located, printable, suggestion
-from symrobust.model import display, matrix, state_space
-from symrobust.model.controller import read_gain
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.literals import plain_number
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import is_flat, to_constant, to_matrix, to_rational
-from symrobust.model.foreign_systems import foreign_sample_time, foreign_state_space
-from symrobust.model.literals import plain_number
-from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import Scope, checked_name, find_name
 from symrobust.model.notation.suspects import warn_of_suspects
-from symrobust.model.parameter import Parameter
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
-from symrobust.model.transfer_function import realise
+from symrobust.model.systems import display, state_space
+from symrobust.model.systems.controller import read_gain
+from symrobust.model.systems.foreign_systems import foreign_sample_time, foreign_state_space
+from symrobust.model.systems.parameter import Parameter
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.transfer_function import realise
 
 T = TypeVar("T")
 SampleTime = bool | int | float | Fraction

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
-from symrobust.model import matrix
-from symrobust.model.constant import ConstantMatrix, Shape
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.polynomial import ONE, to_flint
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import ConstantMatrix, Shape
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.polynomial import ONE, to_flint
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.systems.state_space import StateSpace
 
 
 class PolynomialMatrix(NamedTuple):

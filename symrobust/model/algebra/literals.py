@@ -12,7 +12,7 @@ from flint import fmpq, fmpz
 
 from symrobust.base.rationals import to_double, to_fraction
 from symrobust.errors import ModelError
-from symrobust.model import limits
+from symrobust.model.algebra import size_limits
 
 DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*+)\.?([0-9]*+)(?:[eEdD]([+-]?[0-9]+))?")
 
@@ -23,8 +23,10 @@ def read_decimal(text: str) -> fmpq:
     if match is None:
         raise ModelError(f"'{text[:40]}' is not a finite number.")
     sign, whole, fraction, exponent = match.groups("0")
-    limits.require(len(whole) + len(fraction), limits.NUMBER_DIGITS, "The count of digits")
-    limits.require(abs(float(exponent)), limits.DECIMAL_EXPONENT, "The number's exponent")
+    size_limits.require(
+        len(whole) + len(fraction), size_limits.NUMBER_DIGITS, "The count of digits"
+    )
+    size_limits.require(abs(float(exponent)), size_limits.DECIMAL_EXPONENT, "The number's exponent")
     value = fmpz(whole + fraction) * fmpq(10) ** (int(float(exponent)) - len(fraction))
     return -value if sign == "-" else value
 
@@ -93,7 +95,9 @@ def binary_float(sign: int, mantissa: int, exponent: int, bits: int) -> fmpq:
 
     if mantissa == 0 and exponent != 0:
         raise ModelError("An infinity or a NaN is not a finite number.")
-    limits.require(abs(exponent + bits) * 0.3, limits.DECIMAL_EXPONENT, "The number's exponent")
+    size_limits.require(
+        abs(exponent + bits) * 0.3, size_limits.DECIMAL_EXPONENT, "The number's exponent"
+    )
     value = (-1) ** sign * fmpz(int(mantissa)) * fmpq(2) ** int(exponent)
     raw = (sign, mantissa, exponent, bits)
     if bits <= 53 and abs(exponent + bits) < 1000:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from symrobust.base.rationals import to_double
 from symrobust.errors import LimitError, ModelError
-from symrobust.model.literals import shortest_decimal
+from symrobust.model.algebra.literals import shortest_decimal
 
 Array = NDArray[np.float64]
 Shape = tuple[int, int]

@@ -7,12 +7,12 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.errors import ModelError
-from symrobust.model import constant, limits
-from symrobust.model.constant import Array, ConstantMatrix, Rationals, Shape
-from symrobust.model.irrational import Irrational, approximate
-from symrobust.model.polynomial import ONE
-from symrobust.model.polynomial import multiply as multiply_terms
-from symrobust.model.scalar import Scalar, evaluate
+from symrobust.model.algebra import constant_matrix, size_limits
+from symrobust.model.algebra.constant_matrix import Array, ConstantMatrix, Rationals, Shape
+from symrobust.model.algebra.irrational import Irrational, approximate
+from symrobust.model.algebra.polynomial import ONE
+from symrobust.model.algebra.polynomial import multiply as multiply_terms
+from symrobust.model.algebra.rational_function import Scalar, evaluate
 
 if TYPE_CHECKING:
     import sympy
@@ -30,13 +30,15 @@ class ParametricMatrix:
     """
 
     def __init__(self, shape: Shape, terms: Iterable[tuple[Scalar, ConstantMatrix]] = ()) -> None:
-        limits.require_shape(*shape)
+        size_limits.require_shape(*shape)
         groups: dict[Scalar, list[tuple[fmpq, ConstantMatrix]]] = {}
         for function, matrix in terms:
             for basis, weight in function.split():
                 groups.setdefault(basis, []).append((weight, matrix))
-        limits.require(len(groups), limits.TERMS, "The number of terms")
-        combined = ((basis, constant.combine(shape, parts)) for basis, parts in groups.items())
+        size_limits.require(len(groups), size_limits.TERMS, "The number of terms")
+        combined = (
+            (basis, constant_matrix.combine(shape, parts)) for basis, parts in groups.items()
+        )
         self._shape = shape
         self._terms = {basis: matrix for basis, matrix in combined if not matrix.is_zero}
 
@@ -49,7 +51,7 @@ class ParametricMatrix:
         """The exact entries. Each parameter is the plain ``sympy.Symbol`` of its name."""
         import sympy
 
-        from symrobust.model.sympy_forms import to_sympy
+        from symrobust.model.algebra.sympy_forms import to_sympy
 
         matrix = sympy.zeros(*self.shape)
         for place, entry in entries(self).items():
@@ -109,7 +111,7 @@ def as_constant(matrix: ParametricMatrix) -> ConstantMatrix:
 
 
 def identity(size: int) -> ParametricMatrix:
-    limits.require_shape(size)
+    size_limits.require_shape(size)
     return from_constant(Rationals.identity(size))
 
 
@@ -179,9 +181,11 @@ def multiply(left: ParametricMatrix, right: ParametricMatrix) -> ParametricMatri
         raise ModelError(
             f"A {size_text(left)} matrix cannot be multiplied by a {size_text(right)} matrix."
         )
-    limits.require(len(terms(left)) * len(terms(right)), limits.TERMS, "The number of terms")
+    size_limits.require(
+        len(terms(left)) * len(terms(right)), size_limits.TERMS, "The number of terms"
+    )
     products = (
-        (f * g, constant.multiply(a, b))
+        (f * g, constant_matrix.multiply(a, b))
         for f, a in terms(left).items()
         for g, b in terms(right).items()
     )
@@ -194,8 +198,10 @@ def transpose(matrix: ParametricMatrix) -> ParametricMatrix:
 
 
 def embed(matrix: ParametricMatrix, shape: Shape, top: int, left: int) -> ParametricMatrix:
-    limits.require_shape(*shape)
-    placed = ((f, constant.embed(part, shape, top, left)) for f, part in terms(matrix).items())
+    size_limits.require_shape(*shape)
+    placed = (
+        (f, constant_matrix.embed(part, shape, top, left)) for f, part in terms(matrix).items()
+    )
     return ParametricMatrix(shape, placed)
 
 
@@ -227,8 +233,10 @@ def inverse(matrix: ParametricMatrix) -> ParametricMatrix:
     if size != matrix.shape[1]:
         raise ModelError(f"A {size_text(matrix)} matrix has no inverse.")
     if not variables(matrix):
-        return from_constant(constant.invert(as_constant(matrix)))
-    limits.require(size, _SYMBOLIC_INVERSE_SIDE, "The size of a matrix with parameters to invert")
+        return from_constant(constant_matrix.invert(as_constant(matrix)))
+    size_limits.require(
+        size, _SYMBOLIC_INVERSE_SIDE, "The size of a matrix with parameters to invert"
+    )
     rows: list[dict[int, Scalar]] = [{size + i: _UNIT} for i in range(size)]
     for (i, j), entry in entries(matrix).items():
         rows[i][j] = entry
@@ -248,6 +256,6 @@ def inverse(matrix: ParametricMatrix) -> ParametricMatrix:
 
 
 def _same(left: ConstantMatrix, right: ConstantMatrix) -> bool:
-    if isinstance(left, constant.Decimals) and isinstance(right, constant.Decimals):
+    if isinstance(left, constant_matrix.Decimals) and isinstance(right, constant_matrix.Decimals):
         return np.array_equal(left.doubles, right.doubles)
     return left is right or left.entries() == right.entries()

@@ -8,8 +8,8 @@ import numpy as np
 from symrobust.errors import ModelError
 from symrobust.model.conversion import to_matrix
 from symrobust.model.notation.names import Scope
-from symrobust.model.state_space import StateSpace
-from symrobust.model.transfer_function import realise
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.transfer_function import realise
 
 
 def foreign_state_space(system: Any) -> StateSpace:

@@ -9,12 +9,12 @@ from symrobust.base.notebook import display_math, html_table
 from symrobust.base.rationals import to_fmpq
 from symrobust.base.tex import numbers, symbol_name
 from symrobust.errors import printable
-from symrobust.model import matrix
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.parameter import Parameter
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.systems.parameter import Parameter
 
 if TYPE_CHECKING:
-    from symrobust.model.system import UncertainSystem
+    from symrobust.model.systems.uncertain_system import UncertainSystem
 
 _MOST_ORDER, _MOST_CHARACTERS, _MOST_PARAMETERS = 10, 2500, 20
 

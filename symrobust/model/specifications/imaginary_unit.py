@@ -1,10 +1,10 @@
 """Complex entries, read as rational functions of the imaginary unit."""
 
-from symrobust.model import matrix
-from symrobust.model.matrix import ParametricMatrix
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.polynomial import ONE, Polynomial
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.notation.names import IMAGINARY_UNIT, Scope
-from symrobust.model.polynomial import ONE, Polynomial
-from symrobust.model.scalar import Scalar
 
 
 def complex_scope() -> Scope:

@@ -8,14 +8,14 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.errors import ModelError, located
-from symrobust.model import matrix
-from symrobust.model.constant import ConstantMatrix, Decimals, Rationals
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.constant_matrix import ConstantMatrix, Decimals, Rationals
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
+from symrobust.model.algebra.sparse import dense
 from symrobust.model.conversion import to_matrix
-from symrobust.model.imaginary import complex_scope, real_and_imaginary
-from symrobust.model.matrix import ParametricMatrix
 from symrobust.model.notation.names import IMAGINARY_UNIT
-from symrobust.model.scalar import Scalar
-from symrobust.model.sparse import dense
+from symrobust.model.specifications.imaginary_unit import complex_scope, real_and_imaginary
 
 _ZERO = fmpq(0)
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from symrobust.errors import ModelError
-from symrobust.model import limits
+from symrobust.model.algebra import size_limits
 
 
 def dense(source: Any) -> Any:
     """The array of a sparse matrix, which may come from a damaged file."""
-    limits.require_shape(*source.shape)
+    size_limits.require_shape(*source.shape)
     if hasattr(source, "check_format"):
         try:
             source.check_format(full_check=True)

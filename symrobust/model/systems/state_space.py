@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from symrobust.errors import ModelError
-from symrobust.model import matrix
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.matrix import ParametricMatrix, size_text
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import is_flat, to_matrix, to_rational
-from symrobust.model.matrix import ParametricMatrix, size_text
 from symrobust.model.notation.names import Scope
-from symrobust.model.scalar import Scalar
 
 
 class StateSpace(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from symrobust.errors import ModelError
-from symrobust.model import matrix
+from symrobust.model.algebra import matrix
+from symrobust.model.algebra.polynomial import Polynomial
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import to_matrix
 from symrobust.model.notation.names import Scope
-from symrobust.model.polynomial import Polynomial
-from symrobust.model.realisation import Ratio, realised
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
+from symrobust.model.systems.realisation import Ratio, realised
+from symrobust.model.systems.state_space import StateSpace
 
 _ZERO = Scalar.of(0)
 

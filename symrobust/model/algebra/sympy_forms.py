@@ -7,11 +7,11 @@ import sympy
 from flint import fmpq
 
 from symrobust.errors import ModelError
-from symrobust.model import irrational
-from symrobust.model.irrational import Irrational, scalar_power
-from symrobust.model.literals import binary_float
-from symrobust.model.polynomial import Polynomial
-from symrobust.model.scalar import Scalar
+from symrobust.model.algebra import irrational
+from symrobust.model.algebra.irrational import Irrational, scalar_power
+from symrobust.model.algebra.literals import binary_float
+from symrobust.model.algebra.polynomial import Polynomial
+from symrobust.model.algebra.rational_function import Scalar
 
 
 def rational(value: fmpq) -> sympy.Rational:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from symrobust.model import limits
+from symrobust.model.algebra import size_limits
 
 # Pairs of a variable and its positive power, sorted by variable.
 Monomial = tuple[tuple[str, int], ...]
@@ -49,7 +49,7 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
     if left == ONE or right == ONE:
         return right if left == ONE else left
     pairs, names = len(left) * len(right), variables(left, right)
-    limits.require(pairs, limits.TERM_PAIRS, "The number of products of terms")
+    size_limits.require(pairs, size_limits.TERM_PAIRS, "The number of products of terms")
     _require_size(pairs, len(names), degree(left) + degree(right), _bits(left) + _bits(right))
     if pairs > _PAIRS_FOR_FLINT:
         return from_flint(to_flint(left, names) * to_flint(right, names), names)
@@ -62,8 +62,8 @@ def power(base: Polynomial, exponent: int) -> Polynomial:
     if not base or exponent == 1:
         return base
     names = variables(base)
-    limits.require(degree(base) * exponent, limits.DEGREE, "The degree")
-    limits.require(exponent, limits.DECIMAL_EXPONENT, "The exponent")
+    size_limits.require(degree(base) * exponent, size_limits.DEGREE, "The degree")
+    size_limits.require(exponent, size_limits.DECIMAL_EXPONENT, "The exponent")
     terms = math.comb(len(base) + exponent - 1, exponent)
     _require_size(terms, len(names), degree(base) * exponent, _bits(base) * exponent)
     if len(base) == 1:
@@ -113,9 +113,11 @@ def _bits(polynomial: Polynomial) -> int:
 
 
 def _require_size(terms: int, variable_count: int, total_degree: int, bits: int) -> None:
-    limits.require(total_degree, limits.DEGREE, "The degree")
+    size_limits.require(total_degree, size_limits.DEGREE, "The degree")
     if terms > 1:
         terms = min(terms, math.comb(total_degree + variable_count, variable_count))
-    limits.require(terms, limits.TERMS, "The number of terms")
-    limits.require(bits * 0.3, limits.NUMBER_DIGITS, "The count of digits")
-    limits.require(terms * bits * 0.3, limits.POLYNOMIAL_DIGITS, "The count of digits in all terms")
+    size_limits.require(terms, size_limits.TERMS, "The number of terms")
+    size_limits.require(bits * 0.3, size_limits.NUMBER_DIGITS, "The count of digits")
+    size_limits.require(
+        terms * bits * 0.3, size_limits.POLYNOMIAL_DIGITS, "The count of digits in all terms"
+    )

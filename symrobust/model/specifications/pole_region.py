@@ -12,12 +12,12 @@ from flint import fmpq
 from symrobust.base.decimals import exact_text
 from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import ModelError, printable
-from symrobust.model import irrational, matrix
+from symrobust.model.algebra import irrational, matrix
+from symrobust.model.algebra.matrix import ParametricMatrix
+from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import to_rational
-from symrobust.model.matrix import ParametricMatrix
-from symrobust.model.scalar import Scalar
-from symrobust.model.state_space import StateSpace
-from symrobust.model.system import SampleTime, UncertainSystem, assemble, derived
+from symrobust.model.systems.state_space import StateSpace
+from symrobust.model.systems.uncertain_system import SampleTime, UncertainSystem, assemble, derived
 
 _RULES = {"decay": "at least 0", "damping": "at least 0 and below 1", "radius": "above 0"}
 

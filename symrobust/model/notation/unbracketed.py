@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from symrobust.model.notation.source import ENDS, STARTS, Misread, Token
+from symrobust.model.notation.tokens import ENDS, STARTS, Misread, Token
 
 
 def bracketed(tokens: list[Token]) -> list[Token]:

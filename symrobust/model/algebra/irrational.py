@@ -7,9 +7,9 @@ from flint import arb, fmpq
 
 from symrobust.base.precision import ball_precision
 from symrobust.errors import ModelError
-from symrobust.model import limits
-from symrobust.model.polynomial import Polynomial
-from symrobust.model.scalar import Scalar
+from symrobust.model.algebra import size_limits
+from symrobust.model.algebra.polynomial import Polynomial
+from symrobust.model.algebra.rational_function import Scalar
 
 FUNCTIONS = (
     *("sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan"),
@@ -55,7 +55,7 @@ def apply(function: str, *arguments: Scalar) -> Scalar:
                 "rational in the parameters. Make that whole expression the parameter."
             )
     constant = Irrational(function, arguments)
-    limits.require(len(constant), limits.NUMBER_DIGITS, "The text of a constant")
+    size_limits.require(len(constant), size_limits.NUMBER_DIGITS, "The text of a constant")
     known = _rational_value(function, arguments)
     if known is not None:
         return Scalar.of(known)
@@ -71,7 +71,9 @@ def approximate(constant: Irrational, bits: int) -> fmpq:
         if ball.is_finite() and ball.rel_accuracy_bits() >= bits:
             mantissa, exponent = ball.mid().man_exp()
             size = abs(int(exponent) + mantissa.bit_length()) * math.log10(2)
-            limits.require(size, limits.DECIMAL_EXPONENT, f"The decimal exponent of {constant}")
+            size_limits.require(
+                size, size_limits.DECIMAL_EXPONENT, f"The decimal exponent of {constant}"
+            )
             return mantissa * fmpq(2) ** int(exponent)
     if ball.is_finite():
         raise ModelError(f"{constant[:60]} cannot be told from zero. If it is zero, write 0.")
@@ -133,8 +135,8 @@ def _sum(polynomial: Polynomial) -> arb:
 def scalar_power(base: Scalar, exponent: Scalar) -> Scalar:
     whole = exponent.rational
     if whole is not None and whole.q == 1:
-        limits.require(
-            int(abs(whole.p)), limits.DECIMAL_EXPONENT, "The exponent, and so the degree,"
+        size_limits.require(
+            int(abs(whole.p)), size_limits.DECIMAL_EXPONENT, "The exponent, and so the degree,"
         )
         return base ** int(whole.p)
     return apply("power", base, exponent)

@@ -8,8 +8,8 @@ from flint import fmpq
 
 from symrobust.base.decimals import exact_text
 from symrobust.errors import ModelError
-from symrobust.model import polynomial as poly
-from symrobust.model.polynomial import ONE, Monomial, Polynomial
+from symrobust.model.algebra import polynomial as poly
+from symrobust.model.algebra.polynomial import ONE, Monomial, Polynomial
 
 
 @dataclass(frozen=True)

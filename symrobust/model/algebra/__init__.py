@@ -1,0 +1,1 @@
+"""Exact numbers, rational functions of the parameters, and matrices of them."""

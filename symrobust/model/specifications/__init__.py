@@ -1,0 +1,1 @@
+"""What a question needs beside a system: sets, regions, blocks and weights."""

@@ -1,0 +1,1 @@
+"""Uncertain systems, their parameters, realisations and feedback."""
