@@ -12,8 +12,8 @@ from timing import table, timed
 import symrobust as sr
 from symrobust.base.budget import Budget
 from symrobust.model.specifications.block_structure import read_blocks
-from symrobust.numeric.doubles import arithmetic
-from symrobust.numeric.scalings import optimal_scalings
+from symrobust.numeric.linalg.floating_point import arithmetic
+from symrobust.numeric.mu.upper_bound import optimal_scalings
 
 
 def upper_bound(M, blocks):

@@ -14,7 +14,7 @@ from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.base.rationals import is_infinite, to_double, to_fraction
 from symrobust.exact.bernstein import EPS, Expansion, Patches, afresh, shifted
 from symrobust.model.specifications.uncertainty_set import Box, Gauge, scaled
-from symrobust.numeric.cubature import mean_of_quotient, sampled_means
+from symrobust.numeric.several_parameters.cubature import mean_of_quotient, sampled_means
 from symrobust.results.finding import Finding
 
 # A cell is integrated once its denominator varies by less than this, so that no peak hides in it.
@@ -88,8 +88,8 @@ def sampled_mean(path: Path, gauge: Gauge) -> Finding:
     Samples miss a narrow peak. So the same rule also takes the mean of one over the squared
     denominators, which is known, and certificates look for values far above the samples.
     """
-    from symrobust.numeric.box_model import BoxModel, Sample
-    from symrobust.numeric.box_search import find_doubt
+    from symrobust.numeric.several_parameters.branch_and_bound import find_doubt
+    from symrobust.numeric.several_parameters.model import BoxModel, Sample
 
     model = BoxModel(path.problem.model, gauge.centre, performance=True, budget=path.budget)
     at_centre = path.norm_at(gauge.centre)

@@ -21,7 +21,7 @@ from symrobust.results.finding import Finding, first_of
 from symrobust.results.interval import Cause
 
 if TYPE_CHECKING:
-    from symrobust.numeric.one_parameter import NumericKernel
+    from symrobust.numeric.one_parameter.kernel import NumericKernel
 
 T = TypeVar("T")
 # The largest order of a matrix in doubles, and the order from which one takes seconds.

@@ -14,7 +14,7 @@ from symrobust.base.rationals import to_double, to_fmpq
 from symrobust.exact.guardians import value_at
 from symrobust.exact.isolation import coprime_parts, roots_between
 from symrobust.model.algebra.constant_matrix import Array
-from symrobust.numeric.samples import Sampler
+from symrobust.numeric.plot_samples import Sampler
 
 Window = tuple[float, float]
 _ROUNDS = 12

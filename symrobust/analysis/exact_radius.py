@@ -318,7 +318,7 @@ def crossing_guards(problem: Problem, gauge: Gauge, budget: Budget) -> list[Guar
 
 
 def _local(guard: Guard) -> Local:
-    from symrobust.numeric.local_search import in_doubles, root_margin
+    from symrobust.numeric.optimisation.local_search import in_doubles, root_margin
 
     if isinstance(guard, Crossing):
         return lambda point, units: root_margin([shifted(c, point) for c in guard.a], units)

@@ -19,9 +19,9 @@ from symrobust.model.algebra.constant_matrix import checked_double
 from symrobust.model.specifications.block_structure import Block
 from symrobust.model.systems.parameter import Parameter
 from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, matrices
-from symrobust.numeric.box_model import BoxModel
-from symrobust.numeric.doubles import arithmetic
-from symrobust.numeric.gain_march import GainCertificates
+from symrobust.numeric.hinf import GainCertificates
+from symrobust.numeric.linalg.floating_point import arithmetic
+from symrobust.numeric.several_parameters.model import BoxModel
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 

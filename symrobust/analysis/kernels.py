@@ -20,7 +20,7 @@ from symrobust.results.finding import Finding, lazy_form
 from symrobust.results.result import Guarantee
 
 if TYPE_CHECKING:
-    from symrobust.numeric.one_parameter import NumericKernel
+    from symrobust.numeric.one_parameter.kernel import NumericKernel
 
 Kernel: TypeAlias = "ExactKernel | NumericKernel | CompanionKernel"
 Question = Callable[[Kernel, Problem], list[Finding]]
@@ -158,7 +158,7 @@ def _confirmed(true: Answer, by_companion: Callable[[], Answer]) -> Answer:
 
 def numeric_kernel(problem: Problem, rtol: float, budget: Budget) -> "NumericKernel":
     # SciPy takes longer to import than a small proof takes to finish.
-    from symrobust.numeric.one_parameter import NumericKernel
+    from symrobust.numeric.one_parameter.kernel import NumericKernel
 
     return NumericKernel(problem.model, problem.next_undefined, problem.sample_time, rtol, budget)
 

@@ -25,9 +25,9 @@ from symrobust.errors import LimitError, ModelError
 from symrobust.model.specifications.block_structure import Block, Structure
 from symrobust.model.specifications.uncertainty_set import scaled
 from symrobust.model.systems.uncertain_system import UncertainSystem
-from symrobust.numeric.doubles import EPS, arithmetic
-from symrobust.numeric.response import Response
-from symrobust.numeric.scalings import balanced_scales
+from symrobust.numeric.linalg.floating_point import EPS, arithmetic
+from symrobust.numeric.mu.frequency_response import Response
+from symrobust.numeric.mu.upper_bound import balanced_scales
 from symrobust.results.finding import Finding
 
 _CORNER_PARAMETERS = 6

@@ -38,8 +38,8 @@ from symrobust.model.specifications.lyapunov_problem import AffineProblem, Spect
 from symrobust.model.specifications.pole_region import Region, edge_systems
 from symrobust.model.systems.parameter import Parameter
 from symrobust.model.systems.uncertain_system import UncertainSystem
-from symrobust.numeric.doubles import arithmetic
-from symrobust.numeric.regions import Gramians, NumericRegions, best_omega
+from symrobust.numeric.linalg.floating_point import arithmetic
+from symrobust.numeric.lyapunov_regions import Gramians, NumericRegions, best_omega
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval

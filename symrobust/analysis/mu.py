@@ -129,7 +129,7 @@ def _of_matrix(source: Any, structure: Structure, options: Options) -> Perturbed
 
 def _through_mu(M: ComplexMatrix, structure: Structure, found: Part) -> CrossCheck:
     """Theorem 4.1 of Fan and Tits, with Brent's method for its slow fixed-point iteration."""
-    from symrobust.numeric.scalings import skewed_by_iteration
+    from symrobust.numeric.mu.upper_bound import skewed_by_iteration
 
     lower, upper = found.finding.lower, found.finding.upper
     if is_infinite(upper) or not lower:

@@ -15,8 +15,8 @@ from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.specifications.block_structure import Structure
-from symrobust.numeric.samples import telling_frequencies
-from symrobust.numeric.singularity import Constant
+from symrobust.numeric.mu.singularity import Constant
+from symrobust.numeric.plot_samples import telling_frequencies
 from symrobust.results.question import Topic
 
 # Finer than a line is wide.

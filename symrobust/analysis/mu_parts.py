@@ -23,9 +23,9 @@ from symrobust.exact import mu_evidence
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from symrobust.model.specifications.uncertainty_set import Gauge
-from symrobust.numeric.doubles import arithmetic
-from symrobust.numeric.interior_point import Scaled
-from symrobust.numeric.singularity import Constant
+from symrobust.numeric.linalg.floating_point import arithmetic
+from symrobust.numeric.mu.interior_point import Scaled
+from symrobust.numeric.mu.singularity import Constant
 from symrobust.results.finding import Finding
 from symrobust.results.mu import Scalings
 

@@ -14,13 +14,13 @@ from symrobust.exact import mu_evidence
 from symrobust.exact.real_root import simplest_between
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
-from symrobust.numeric.ascent import Rescaled, aligned, descend, smallest_perturbation
-from symrobust.numeric.exclusion import Exclusion, Node
-from symrobust.numeric.interior_point import Scaled
-from symrobust.numeric.peak_frequency import peak_window
-from symrobust.numeric.response import Response
-from symrobust.numeric.scalings import balanced_scales, optimal_scalings
-from symrobust.numeric.singularity import INSIDE, Bordered, Family, Perturbation
+from symrobust.numeric.mu.branch_and_bound import Exclusion, Node
+from symrobust.numeric.mu.frequency_response import Response
+from symrobust.numeric.mu.interior_point import Scaled
+from symrobust.numeric.mu.lower_bound import Rescaled, aligned, descend, smallest_perturbation
+from symrobust.numeric.mu.peak_frequency import peak_window
+from symrobust.numeric.mu.singularity import INSIDE, Bordered, Family, Perturbation
+from symrobust.numeric.mu.upper_bound import balanced_scales, optimal_scalings
 
 _QUICK_NODES = 300
 # About the time of a local search between two checks, over the cube of its order.

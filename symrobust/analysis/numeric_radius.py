@@ -18,10 +18,10 @@ from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_double, to_fmpq, to_fraction
 from symrobust.model.algebra.constant_matrix import Array, checked_double
 from symrobust.model.specifications.uncertainty_set import Gauge, Point, scaled
-from symrobust.numeric.box_model import BoxModel
-from symrobust.numeric.box_search import find_doubt
-from symrobust.numeric.doubles import norm_bound
-from symrobust.numeric.ends import PAST_THE_HORIZON
+from symrobust.numeric.linalg.floating_point import norm_bound
+from symrobust.numeric.one_parameter.interval_end import PAST_THE_HORIZON
+from symrobust.numeric.several_parameters.branch_and_bound import find_doubt
+from symrobust.numeric.several_parameters.model import BoxModel
 from symrobust.results.finding import Finding
 
 _MOST_RAYS = 300

@@ -106,7 +106,7 @@ class _ExactPeak(_Peak):
         return self._outcome(before)
 
     def _local(self, point: Point, units: list[fmpq]) -> Callable[[Array], float]:
-        from symrobust.numeric.local_search import in_doubles
+        from symrobust.numeric.optimisation.local_search import in_doubles
 
         top, bottom = (in_doubles(p, units) for p in (self._top, self._bottom))
         return lambda y: top(y) / (bottom(y) or math.inf)
@@ -114,7 +114,7 @@ class _ExactPeak(_Peak):
 
 class _NumericPeak(_Peak):
     def start(self) -> None:
-        from symrobust.numeric.box_model import BoxModel
+        from symrobust.numeric.several_parameters.model import BoxModel
 
         path, gauge = self._path, self._gauge
         self._model = BoxModel(
@@ -126,7 +126,7 @@ class _NumericPeak(_Peak):
         return False
 
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
-        from symrobust.numeric.box_search import find_doubt
+        from symrobust.numeric.several_parameters.branch_and_bound import find_doubt
 
         if quick:
             return Outcome.TIRED

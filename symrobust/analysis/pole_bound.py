@@ -20,8 +20,8 @@ from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import to_constant
 from symrobust.model.specifications.pole_region import Region, edge_systems, read_region
 from symrobust.model.systems.uncertain_system import UncertainSystem
-from symrobust.numeric.doubles import arithmetic
-from symrobust.numeric.regions import half_plane_bound
+from symrobust.numeric.linalg.floating_point import arithmetic
+from symrobust.numeric.lyapunov_regions import half_plane_bound
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.question import Topic

@@ -16,7 +16,7 @@ Local = Callable[[Point, list[fmpq]], Callable[[Array], float]]
 
 def nearer_failure(gauge: Gauge, point: Point, scale: fmpq, margin: Local) -> Point:
     """The direction of a failure that is locally nearest, in the orthant of a failing point."""
-    from symrobust.numeric.local_search import nearest_failure
+    from symrobust.numeric.optimisation.local_search import nearest_failure
 
     sides = [
         next((w for w in gauge.sides(i) if w * x > 0), gauge.sides(i)[-1])
@@ -43,7 +43,7 @@ def nearer_failure(gauge: Gauge, point: Point, scale: fmpq, margin: Local) -> Po
 
 def higher_point(gauge: Gauge, point: Point, function: Local) -> Point:
     """A local maximum in the unit box of a gauge whose sides are equal."""
-    from symrobust.numeric.local_search import highest_point
+    from symrobust.numeric.optimisation.local_search import highest_point
 
     start = np.array([to_double(x / width) for x, width in zip(point, gauge.above, strict=True)])
     found = highest_point(function(tuple(x * 0 for x in point), list(gauge.above)), start)

@@ -15,9 +15,9 @@ from symrobust.exact.coordinates import transformed
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.systems.state_space import StateSpace
-from symrobust.numeric.doubles import EPS
-from symrobust.numeric.response import Response
-from symrobust.numeric.structure import balancing
+from symrobust.numeric.linalg.floating_point import EPS
+from symrobust.numeric.linalg.preconditioning import balancing
+from symrobust.numeric.mu.frequency_response import Response
 
 # Above this order, work in high precision would take far longer than the question.
 _MOST_ORDER = 80

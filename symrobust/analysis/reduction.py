@@ -17,8 +17,8 @@ from symrobust.analysis.reduction_plant import Subject
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
-from symrobust.numeric.doubles import arithmetic
-from symrobust.numeric.reduced import Model
+from symrobust.numeric.linalg.floating_point import arithmetic
+from symrobust.numeric.reduction.h2_error import Model
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.question import Topic
 from symrobust.results.radius_and_worst_case import WorstCase

@@ -17,9 +17,9 @@ from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite
 from symrobust.errors import LimitError
 from symrobust.model.systems.uncertain_system import UncertainSystem
-from symrobust.numeric.bounding import Family, solved
-from symrobust.numeric.h2_fits import triangular
-from symrobust.numeric.riccati import Infeasible
+from symrobust.numeric.reduction.h2_optimal import triangular
+from symrobust.numeric.reduction.riccati import Infeasible
+from symrobust.numeric.reduction.riccati_bound import Family, solved
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.radius_and_worst_case import WorstCase
 from symrobust.results.result import Guarantee, weakest

@@ -21,10 +21,10 @@ from symrobust.model.notation.names import Scope
 from symrobust.model.systems.parameter import Parameter
 from symrobust.model.systems.state_space import StateSpace
 from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, matrices
-from symrobust.numeric.bounding import Family
-from symrobust.numeric.doubles import EPS
-from symrobust.numeric.h2_fits import largest_error
-from symrobust.numeric.reduced import Model, Plant, is_slow
+from symrobust.numeric.linalg.floating_point import EPS
+from symrobust.numeric.reduction.h2_error import Model, Plant, is_slow
+from symrobust.numeric.reduction.h2_optimal import largest_error
+from symrobust.numeric.reduction.riccati_bound import Family
 
 _SEARCHED = 200
 

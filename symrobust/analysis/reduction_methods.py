@@ -10,11 +10,11 @@ from symrobust.analysis.reduction_family import derived_family, read_array
 from symrobust.analysis.reduction_plant import Shares, Subject
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.errors import AssumptionError, LimitError, ModelError
-from symrobust.numeric import bounding
-from symrobust.numeric.h2_fits import fitted, h2_optimal, largest_error
-from symrobust.numeric.local_search import highest_point
-from symrobust.numeric.reduced import Model
-from symrobust.numeric.riccati import Infeasible
+from symrobust.numeric.optimisation.local_search import highest_point
+from symrobust.numeric.reduction import riccati_bound
+from symrobust.numeric.reduction.h2_error import Model
+from symrobust.numeric.reduction.h2_optimal import fitted, h2_optimal, largest_error
+from symrobust.numeric.reduction.riccati import Infeasible
 from symrobust.results.radius_and_worst_case import WorstCase
 
 _BARRIER_WEIGHTS = [10.0**-power for power in range(1, 9)]
@@ -69,11 +69,11 @@ class Methods:
         return None
 
     def bounding(
-        self, family: bounding.Family, H: Any = None, N: Any = None, *, is_needed: bool = True
+        self, family: riccati_bound.Family, H: Any = None, N: Any = None, *, is_needed: bool = True
     ) -> tuple[Model, np.ndarray, np.ndarray]:
         start, budget, count = self._start, self._budget, family.owners.max() + 1
         if H is None and N is None:
-            share, H, N = bounding.feasible_scalings(
+            share, H, N = riccati_bound.feasible_scalings(
                 family, start, self._grace if is_needed else budget
             )
             if share < 1:
@@ -82,21 +82,21 @@ class Methods:
                     "so the method 'bounding' has no bound. The method 'minimax' needs none."
                 )
             # Poor scalings would lead the model astray, so they are settled first.
-            _, H, N = bounding.optimised(family, start, H, N, [0.1], budget, hold_model=True)
-            return bounding.optimised(family, start, H, N, _BARRIER_WEIGHTS, budget)
+            _, H, N = riccati_bound.optimised(family, start, H, N, [0.1], budget, hold_model=True)
+            return riccati_bound.optimised(family, start, H, N, _BARRIER_WEIGHTS, budget)
         H, N = read_array(H, "H").ravel(), read_array(N, "N").ravel()
         if len(H) != count or len(N) != count or H.min() <= 0:
             raise ModelError(
                 f"H, N: Give {count} numbers each, one for each block of F, with H positive."
             )
         try:
-            scaled = bounding.solved(family, H, N, self._grace)
+            scaled = riccati_bound.solved(family, H, N, self._grace)
         except Infeasible:
             raise AssumptionError(
                 "The Riccati equation has no stabilising solution for these H and N. Leave them "
                 "out to have them chosen, or use the method 'minimax'."
             ) from None
-        return bounding.for_fixed_scalings(scaled, start, budget), H, N
+        return riccati_bound.for_fixed_scalings(scaled, start, budget), H, N
 
     def minimax(self) -> Model:
         subject, starts = self._subject, [self.nominal()]

@@ -22,9 +22,9 @@ from symrobust.model.conversion import from_array, to_matrix
 from symrobust.model.notation.names import Scope
 from symrobust.model.systems.state_space import StateSpace
 from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, matrices
-from symrobust.numeric.doubles import EPS
-from symrobust.numeric.h2_fits import largest_error
-from symrobust.numeric.reduced import Model, Plant
+from symrobust.numeric.linalg.floating_point import EPS
+from symrobust.numeric.reduction.h2_error import Model, Plant
+from symrobust.numeric.reduction.h2_optimal import largest_error
 
 Shares = tuple[float, ...]
 _SAMPLES = 100

@@ -17,10 +17,10 @@ from symrobust.model.algebra.irrational import Irrational, approximate
 from symrobust.model.algebra.matrix import ParametricMatrix
 from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
-from symrobust.numeric import structure
-from symrobust.numeric.doubles import EPS
-from symrobust.numeric.reduced import Model, Plant, is_slow, to_continuous
-from symrobust.numeric.truncation import truncated, truncated_by_factors
+from symrobust.numeric.linalg import preconditioning
+from symrobust.numeric.linalg.floating_point import EPS
+from symrobust.numeric.reduction.balanced_truncation import truncated, truncated_by_factors
+from symrobust.numeric.reduction.h2_error import Model, Plant, is_slow, to_continuous
 
 # Balancing in many bits takes a second or so up to the first order, and is not tried past the last.
 QUICK_STATES, MOST_PRECISE_STATES = 50, 160
@@ -127,7 +127,7 @@ class RoundedPlant:
 
     def _balancing(self, budget: Budget) -> Balancing:
         try:
-            scales = structure.balancing(self.given.A)
+            scales = preconditioning.balancing(self.given.A)
         except LimitError:
             scales = np.ones(self._states)
         return balancing(self.exact, scales, budget)

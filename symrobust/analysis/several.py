@@ -76,7 +76,7 @@ class Path:
     def arithmetic(self) -> AbstractContextManager[None]:
         if self.is_exact:
             return nullcontext()
-        from symrobust.numeric.doubles import arithmetic
+        from symrobust.numeric.linalg.floating_point import arithmetic
 
         return arithmetic(self.problem.model.states)
 

@@ -14,8 +14,8 @@ from flint import fmpq
 from symrobust.base.rationals import binary_exponent, to_double
 from symrobust.errors import LimitError
 from symrobust.model.algebra.constant_matrix import Array
-from symrobust.numeric.doubles import EPS, arithmetic
-from symrobust.numeric.structure import balancing
+from symrobust.numeric.linalg.floating_point import EPS, arithmetic
+from symrobust.numeric.linalg.preconditioning import balancing
 from symrobust.results.finding import Finding
 
 Sparse = Mapping[tuple[int, int], fmpq]

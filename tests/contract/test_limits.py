@@ -13,7 +13,7 @@ import sympy
 import symrobust as sr
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
-from symrobust.numeric import interior_point
+from symrobust.numeric.mu import interior_point
 from tests.support import holds
 
 System = sr.UncertainSystem

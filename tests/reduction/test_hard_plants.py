@@ -11,9 +11,9 @@ import scipy.linalg
 import symrobust as sr
 from symrobust.analysis import reduction_costs, reduction_methods
 from symrobust.base import budget
-from symrobust.numeric.reduced import Coordinates, Model, Plant
-from symrobust.numeric.riccati import Infeasible, by_newton
-from symrobust.numeric.truncation import truncated
+from symrobust.numeric.reduction.balanced_truncation import truncated
+from symrobust.numeric.reduction.h2_error import Coordinates, Model, Plant
+from symrobust.numeric.reduction.riccati import Infeasible, by_newton
 from tests import oracles
 
 TF = sr.UncertainSystem.from_transfer_function

@@ -7,10 +7,10 @@ import scipy.linalg
 import symrobust as sr
 from symrobust.analysis.reduction_family import derived_family
 from symrobust.analysis.reduction_plant import Subject
-from symrobust.numeric.bounding import Scaled
-from symrobust.numeric.h2_fits import triangular
-from symrobust.numeric.reduced import Model, Plant
-from symrobust.numeric.truncation import truncated
+from symrobust.numeric.reduction.balanced_truncation import truncated
+from symrobust.numeric.reduction.h2_error import Model, Plant
+from symrobust.numeric.reduction.h2_optimal import triangular
+from symrobust.numeric.reduction.riccati_bound import Scaled
 from tests.support import model, reference_cases
 
 CASES = {case["name"]: case for case in reference_cases("reduction")}

@@ -11,7 +11,7 @@ from symrobust.analysis import cost
 from symrobust.analysis.curves import Window, norm_curve, refined
 from symrobust.analysis.scene import Scene
 from symrobust.model.specifications.pole_region import excess
-from symrobust.numeric.samples import Sampler
+from symrobust.numeric.plot_samples import Sampler
 from symrobust.report.plots import style
 from symrobust.report.plots.parameter_axis import (
     ROW,

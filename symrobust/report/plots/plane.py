@@ -13,7 +13,7 @@ from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.scene import Scene
 from symrobust.base.rationals import to_double
 from symrobust.model.specifications.pole_region import excess
-from symrobust.numeric.samples import Sampler
+from symrobust.numeric.plot_samples import Sampler
 from symrobust.report.plots import style
 from symrobust.report.plots.parameter_axis import is_open
 from symrobust.results.lyapunov_regions import LyapunovRegions

@@ -8,7 +8,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from symrobust.analysis.scene import Scene
 from symrobust.errors import ModelError, printable
-from symrobust.numeric.doubles import arithmetic
+from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.report.plots import norms, poles
 from symrobust.report.plots.bounds import draw_bounds
 from symrobust.report.plots.frequency import draw_mu

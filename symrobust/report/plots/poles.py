@@ -11,7 +11,7 @@ from symrobust.analysis import cost
 from symrobust.analysis.curves import pole_paths
 from symrobust.analysis.scene import Scene
 from symrobust.model.specifications.pole_region import Region, excess
-from symrobust.numeric.samples import Sampler
+from symrobust.numeric.plot_samples import Sampler
 from symrobust.report.plots import style
 from symrobust.report.plots.parameter_axis import finite_ends, is_open, window
 from symrobust.results.interval import Cause, End

@@ -1,0 +1,1 @@
+"""Linear algebra in doubles: Lyapunov equations, balancing and accurate products."""

@@ -1,0 +1,1 @@
+"""Both bounds on mu in doubles, for a matrix and over frequency."""

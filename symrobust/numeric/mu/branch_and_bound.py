@@ -1,0 +1,241 @@
+"""Branch and bound that shows every Delta of a given size to be harmless.
+
+A cell is a box of the real blocks' values and, for a system, an interval of frequencies. Scalings
+are found at the interval's ends and interpolated, and ``Response.suspects`` says where to test.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from symrobust.base.budget import Budget
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.numeric.linalg.floating_point import EPS
+from symrobust.numeric.linalg.lyapunov import Matrix
+from symrobust.numeric.mu.frequency_response import Response, between
+from symrobust.numeric.mu.interior_point import Scaled
+from symrobust.numeric.mu.singularity import Family
+from symrobust.numeric.mu.upper_bound import optimal_scalings
+
+# For each block, its centre and its radius.
+Box = tuple[tuple[float, float], ...]
+# A real block is halved this often at most, and so is an interval of frequencies.
+_BOX_DEPTH, _FREQUENCY_DEPTH = 36, 60
+
+
+class Node:
+    """A box at one frequency, as a mu problem of size 1."""
+
+    def __init__(
+        self, family: Family, structure: Structure, box: Box, frequency: float, budget: Budget
+    ) -> None:
+        self.structure, self.box, self.frequency = structure, box, frequency
+        centres, radii = np.array(box).T
+        self.centre, self.radii = np.zeros(structure.shape[::-1]), radii[structure.w_labels]
+        for value, w, z in zip(centres, structure.w, structure.z, strict=True):
+            np.fill_diagonal(self.centre[w, z], value)
+        M = family.at(frequency)
+        try:
+            loop = np.eye(len(M)) - M @ self.centre
+            shifted = np.linalg.solve(loop, M)
+            spread = np.abs(M) @ (np.abs(self.centre) @ np.abs(shifted)) + np.abs(shifted)
+            spread *= 4 * EPS
+            if isinstance(family, Response):
+                spread += family.error(frequency) @ np.abs(
+                    np.eye(M.shape[1]) + self.centre @ shifted
+                )
+            error = np.abs(np.linalg.inv(loop)) @ spread * self.radii
+            self.M = shifted * self.radii
+            self.scaled = optimal_scalings(
+                self.M, structure.all_free(), 1e-13, budget, below_one=True, error=error
+            )
+        except np.linalg.LinAlgError:
+            left, right = (np.eye(side, dtype=complex) for side in M.shape)
+            self.M, self.scaled = M, Scaled(left, right, 0j * M.T, M, math.inf, right[:, :1])
+
+    @property
+    def is_harmless(self) -> bool:
+        return self.scaled.bound < 1
+
+    @cached_property
+    def maps(self) -> tuple[Matrix, Matrix]:
+        """From ``(w, z)`` to the box's own scaled ``w`` and ``z``."""
+        scaled = self.scaled
+        unit = np.exp(-np.log(np.abs(scaled.D_in.diagonal())).mean())
+        inward = np.hstack([np.eye(len(self.radii)), -self.centre]) / self.radii[:, None]
+        return unit * scaled.D_in @ inward, unit * np.hstack([0 * self.M, scaled.D_out])
+
+    @cached_property
+    def form(self) -> Matrix:
+        """Negative or zero on ``(Delta z, z)`` for every Delta of the box."""
+        w, z = self.maps
+        cross = 1j * w.conj().T @ self.scaled.G @ z
+        return np.asarray(w.conj().T @ w - z.conj().T @ z - cross - cross.conj().T)
+
+
+class Cell(NamedTuple):
+    box: Box
+    ends: tuple[float, float]
+    box_depth: int = 0
+    depth: int = 0
+
+
+class Exclusion:
+    """``look`` is shown each troublesome node, and ends the search by returning ``True``.
+
+    ``confirm`` may refuse a node of a matrix that doubles have passed.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        structure: Structure,
+        budget: Budget,
+        look: Callable[[Node], bool],
+        confirm: Callable[[Node], bool] | None = None,
+    ) -> None:
+        self._family, self._structure, self._budget = family, structure, budget
+        self._look, self._confirm = look, confirm
+        self._nodes: dict[tuple[Box, float], Node] = {}
+        self.trouble: Node | None = None
+
+    def run(
+        self, size: float, effort: float, *, branch: bool, ends: tuple[float, float] = (0, math.inf)
+    ) -> bool | None:
+        """Whether all is harmless up to this size; ``None`` if ``effort`` nodes were too few.
+
+        For a system, that is at the frequencies between ``ends``.
+        """
+        root = root_box(self._structure, size)
+        cuts = [ends[0], 1.0, ends[1]] if ends == (0, math.inf) else ends
+        parts = pairwise(cuts) if isinstance(self._family, Response) else [(0.0, 0.0)]
+        pending = [Cell(root, pair) for pair in parts]
+        while pending:
+            self._budget.check()
+            if len(self._nodes) > effort:
+                return None
+            cell = pending.pop()
+            nodes = [self._node(cell.box, frequency) for frequency in cell.ends]
+            worst = self.trouble = max(nodes, key=lambda node: node.scaled.bound)
+            if not worst.is_harmless or (self._confirm and not self._confirm(worst)):
+                count = max(int(self._structure.real.sum()), 1)
+                if cell.box_depth % (2 * count) == 0 and self._look(worst):
+                    return False
+                halves = self._halves(worst, root) if branch else []
+                if not halves:
+                    return False
+                pending += [cell._replace(box=box, box_depth=cell.box_depth + 1) for box in halves]
+            elif (t := self._violation(nodes)) is not None:
+                inside = self._node(cell.box, between(cell.ends, t)) if len(root) == 1 else worst
+                self.trouble = inside
+                if (cell.depth % 12 == 11 or not inside.is_harmless) and self._look(inside):
+                    return False
+                if cell.depth >= _FREQUENCY_DEPTH:
+                    return False
+                middle = _middle(cell.ends, t)
+                parts = [(cell.ends[0], middle), (middle, cell.ends[1])]
+                pending += [cell._replace(ends=part, depth=cell.depth + 1) for part in parts]
+        return True
+
+    def _node(self, box: Box, frequency: float) -> Node:
+        if (box, frequency) not in self._nodes:
+            self._nodes[box, frequency] = Node(
+                self._family, self._structure, box, frequency, self._budget
+            )
+        return self._nodes[box, frequency]
+
+    def _halves(self, node: Node, root: Box) -> list[Box]:
+        """Across the real block that is widest for its start, weighted by its share of the dual."""
+        structure = self._structure
+        shares = np.array(
+            [radius / first for (_, radius), (_, first) in zip(node.box, root, strict=True)]
+        )
+        weights = np.bincount(
+            structure.w_labels, (np.abs(np.asarray(node.scaled.dual)) ** 2).sum(axis=1)
+        )
+        index = int((structure.real * shares * (np.sqrt(weights / weights.max()) + 0.25)).argmax())
+        if not structure.real[index] or shares[index] < 2.0**-_BOX_DEPTH:
+            return []
+        centre, radius = node.box[index]
+        # The halves overlap by more than their rounding.
+        half = radius / 2 + 4e-16 * (abs(centre) + radius)
+        return [
+            (*node.box[:index], (centre + side * radius / 2, half), *node.box[index + 1 :])
+            for side in (-1, 1)
+        ]
+
+    def _violation(self, nodes: list[Node]) -> float | None:
+        """The share of the way at which the interpolated form fails worst, if it does."""
+        response = self._family
+        if not isinstance(response, Response):
+            return None
+        ends, forms = (nodes[0].frequency, nodes[1].frequency), (nodes[0].form, nodes[1].form)
+        try:
+            suspects = response.suspects(ends, forms).tolist()
+        except np.linalg.LinAlgError:
+            return 0.5
+        tests = [*suspects, *((a + b) / 2 for a, b in pairwise([0, *suspects, 1]))]
+        places = [between(ends, t) for t in tests]
+        margins = [
+            _margin(response.at(x), response.error(x), nodes, t)
+            for x, t in zip(places, tests, strict=True)
+        ]
+        return (
+            None if all(margin > 0 for margin in margins) else float(tests[int(np.argmin(margins))])
+        )
+
+
+def root_box(structure: Structure, size: float) -> Box:
+    scales = (1.0 if block.fixed else size for block in structure)
+    return tuple(
+        (scale * (b.low + b.high) / 2, scale * (b.high - b.low) / 2 * (1 + 1e-15))
+        for b, scale in zip(structure, scales, strict=True)
+    )
+
+
+def _margin(M: Matrix, error: Matrix, nodes: list[Node], t: float) -> float:
+    """The least eigenvalue of the interpolated form, relative to its positive part.
+
+    Each eigenvalue is first lowered by what the error of M can take from it.
+    """
+    signals = np.vstack([np.eye(M.shape[1]), M])
+    form = np.zeros((M.shape[1],) * 2, complex)
+    maps = [
+        [part @ signals * math.sqrt(weight) for part in node.maps]
+        for node, weight in zip(nodes, (1 - t, t), strict=True)
+    ]
+    undo = np.linalg.pinv(np.linalg.qr(np.vstack([part for pair in maps for part in pair]), "r"), 0)
+    inputs, slope, moved = M.shape[1], np.zeros(M.shape, complex), []
+    for node, pair, weight in zip(nodes, maps, (1 - t, t), strict=True):
+        w, z = (part @ undo for part in pair)
+        G = node.scaled.G
+        cross = 1j * w.conj().T @ G @ z
+        form += w.conj().T @ w - z.conj().T @ z - cross - cross.conj().T
+        to_w, to_z = (part[:, inputs:] * math.sqrt(weight) for part in node.maps)
+        slope += to_w.conj().T @ (w - 1j * G @ z) - to_z.conj().T @ (z - 1j * G.conj().T @ w)
+        moved.append(np.abs(to_z))
+    if not (np.isfinite(form).all() and np.isfinite(error).all()):
+        return -math.inf
+    values, vectors = np.linalg.eigh(form)
+    changes = error @ np.abs(undo @ vectors)
+    losses = 2 * np.abs(slope @ vectors) * changes + sum((part @ changes) ** 2 for part in moved)
+    return float((values - losses.sum(axis=0)).min())
+
+
+def _middle(ends: tuple[float, float], t: float) -> float:
+    """Scalings change with the frequency's logarithm, so wide intervals are cut in that."""
+    low, high = ends
+    if low == 0 or high == math.inf:
+        inside = between(ends, t)
+        return (
+            max(min(inside, high / 4), high / 256)
+            if low == 0
+            else min(max(inside, low * 4), low * 256)
+        )
+    return (
+        math.sqrt(low) * math.sqrt(high) if high > 4 * low else between(ends, min(max(t, 0.3), 0.7))
+    )

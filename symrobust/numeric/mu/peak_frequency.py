@@ -1,0 +1,67 @@
+"""Bounds on the frequency of a peak: outside them, the witness's size does no harm."""
+
+import math
+
+import numpy as np
+
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.numeric.mu.branch_and_bound import Exclusion, Node, root_box
+from symrobust.numeric.mu.frequency_response import Response
+
+# Each trial bound is this many times further from the witness's frequency than the last.
+_GROWTH, _TRIALS = 8.0, 14
+# So many covers are tried on a side, each from beyond the trouble of the last.
+_COVERS = 3
+
+
+def peak_window(
+    response: Response,
+    structure: Structure,
+    frequency: float,
+    size: float,
+    accuracy: float,
+    effort: float,
+    budget: Budget,
+) -> tuple[float, float]:
+    """``size`` does harm at ``frequency``, and is within about ``accuracy`` of the least that does.
+
+    A smooth peak falls by ``accuracy`` over the square root of that, in units of its distance
+    from the nearest pole. Frequencies are the response's own.
+    """
+    poles = response.poles
+    distance = float(np.abs(1 / poles if frequency == math.inf else poles - 1j * frequency).min())
+    offsets = [distance * math.sqrt(accuracy) * _GROWTH**k for k in range(_TRIALS)]
+
+    def bound(side: int) -> float:
+        end = math.inf if side > 0 else 0.0
+        trials, covers = [_moved(frequency, side, offset) for offset in offsets], _COVERS
+        trouble = frequency
+        for index, edge in enumerate(trials if frequency != end else ()):
+            if not covers or side * (edge - trouble) <= 0:
+                continue
+            if not Node(response, structure, root_box(structure, size), edge, budget).is_harmless:
+                continue
+            cover = Exclusion(response, structure, budget, lambda _: False)
+            harmless = cover.run(size, effort, branch=False, ends=(min(edge, end), max(edge, end)))
+            if harmless:
+                # The response is even about 0 and infinity, so a peak so near them is at them.
+                is_centred = frequency in (0, math.inf) and offsets[index] < distance / 300
+                return frequency if is_centred else edge
+            covers = 0 if harmless is None or cover.trouble is None else covers - 1
+            trouble = trouble if cover.trouble is None else cover.trouble.frequency
+        return end
+
+    window = [0.0, math.inf]
+    try:
+        window[0] = bound(-1)
+        window[1] = bound(1)
+    except (OutOfTime, np.linalg.LinAlgError):
+        pass
+    return window[0], window[1]
+
+
+def _moved(frequency: float, side: int, offset: float) -> float:
+    if frequency == math.inf:
+        return 1 / offset
+    return frequency + offset if side > 0 else frequency * (frequency / (frequency + offset))

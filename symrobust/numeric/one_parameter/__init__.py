@@ -1,0 +1,1 @@
+"""The fast path for one parameter: steps with Lyapunov certificates that leave no gap."""

@@ -1,0 +1,280 @@
+"""The end of an interval: march towards it, then bracket it from the other side."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq
+
+from symrobust.base.budget import OutOfTime
+from symrobust.base.decimals import short_text
+from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
+from symrobust.numeric.one_parameter.base_point import Station
+from symrobust.numeric.one_parameter.continuation import March, Terrain
+from symrobust.numeric.one_parameter.taylor import expand
+from symrobust.results.finding import Finding
+from symrobust.results.interval import Cause
+
+# A side is followed until the perturbation is this many times the nominal matrix, and counts as
+# searched if doubles give out after the smaller factor.
+_HORIZON, _DWARFED = 1e12, 1e3
+# Strides on a large model are dear, so its horizon is nearer.
+_LARGE_ORDER, _LARGE_HORIZON = 100, 1e4
+PAST_THE_HORIZON = (10**2, 10**5, 10**8, 10**12)
+# Newton's method may bridge this share of the distance, where rounding stops the certificates.
+_BRIDGE = 1e-6
+# Ends are placed this much finer than asked where that is easy, since ranges may end there.
+_FINER = 128
+_ADVICE = "the method 'exact' can decide"
+
+
+class EndSearch:
+    """One side of an interval. ``limit`` is where the model is next undefined, or infinite."""
+
+    def __init__(
+        self, terrain: Terrain, start: Station, direction: int, limit: Finding, rtol: float
+    ) -> None:
+        self._terrain, self._direction, self._limit, self._rtol = terrain, direction, limit, rtol
+        self._name = terrain.model.names[0]
+        parts = [start.A] if terrain.blocks else [start.A, start.B, start.C, start.D]
+        # The perturbation must dwarf the nominal matrix both balanced and as it was given.
+        parts.append(expand(terrain.model.A, start.point))
+        self._log_norms = [sizes for part in parts for sizes in part.log_norms()]
+        if limit.is_infinite:
+            horizon = _HORIZON if start.order < _LARGE_ORDER else _LARGE_HORIZON
+            stop = start.point + direction * self._distance_to_dwarf(horizon, most_degree=4)
+        else:
+            stop = to_fmpq(limit.near(direction))
+        self._march = March(terrain, start, direction, stop)
+        self._failing: Station | None = None
+        self._fails_at_stop = False
+
+    def stability(self, sample_time: float) -> Finding:
+        march = self._march
+        try:
+            while march.advance() or self._goes_further(lambda station: station.is_unstable):
+                self._report("Stability")
+                is_near = march.ahead is not None and march.ahead < self._tolerance() / _FINER / 2
+                if is_near or march.last_step < self._tolerance() / 4:
+                    found = self._crossing(probes=1)
+                    if found is not None or self._is_stuck():
+                        break
+            else:
+                found = None
+            if march.has_arrived:
+                return self._open_end()
+            found = (
+                found or self._crossing(probes=2) or self._by_newton() or self._crossing(probes=40)
+            )
+            if found is None:
+                return self._open_end()
+            found = self._judged(found)
+            if self._failing is None or not self._is_narrow(found, 1e-3):
+                return found
+            within = float(found.upper - found.lower)
+            frequency = self._failing.modes.crossing_frequency(within, sample_time)
+            return replace(found, frequency=frequency)
+        except OutOfTime:
+            return self._cut_short()
+
+    def performance(self, gamma: float, stability: Callable[[], Finding]) -> Finding:
+        march = self._march
+
+        def exceeds(station: Station) -> bool:
+            return station.is_stable and station.norm.value - station.norm.error > gamma
+
+        try:
+            beyond = None
+            while march.advance_with(
+                lambda piece, limit: piece.below_until(gamma, limit)
+            ) or self._goes_further(lambda station: station.is_unstable or exceeds(station)):
+                self._report("H2 bound")
+                station = march.station
+                near = station is not None and station.is_stable and not march.has_arrived
+                if near and station is not None and station.norm.value > gamma * (1 - 1e-6):
+                    beyond = self._probe(exceeds, 1)
+                if beyond is not None or self._is_stuck():
+                    break
+            if march.has_arrived:
+                return self._open_end()
+            beyond = self._probe(exceeds, 40, while_stable=True) if beyond is None else beyond
+            if beyond is not None:
+                found = self._judged(self._bracket(beyond, Cause.PERFORMANCE))
+                if self._is_narrow(found, _BRIDGE):
+                    return found
+            return self._before(stability(), beyond)
+        except OutOfTime:
+            return self._cut_short()
+
+    def _goes_further(self, fails: Callable[[Station], bool]) -> bool:
+        """At the horizon: a weak part of the perturbation may do harm long after the strong one."""
+        march = self._march
+        if not (march.has_arrived and self._limit.is_infinite):
+            return False
+        for factor in PAST_THE_HORIZON:
+            point = march.origin + self._direction * march.distance * factor
+            try:
+                station = self._terrain.station(point)
+                if station is not None and fails(station):
+                    march.stop, self._fails_at_stop = point, True
+                    return True
+            except (OverflowError, np.linalg.LinAlgError):
+                break
+        return False
+
+    def _before(self, stable: Finding, beyond: fmpq | None) -> Finding:
+        """The end, when the march for the norm stopped without a narrow bracket."""
+        direction = self._direction
+        if beyond is not None and direction * (stable.near(direction) - to_fraction(beyond)) > 0:
+            return self._judged(self._bracket(beyond, Cause.PERFORMANCE))
+        far = stable.far(direction)
+        if beyond is not None:
+            far = (min if direction > 0 else max)(far, to_fraction(beyond))
+        if is_infinite(far):
+            return self._open_end()
+        found = self._judged(self._spanning(far))
+        if not self._is_narrow(found, _BRIDGE) or self._norm_grows(found):
+            return found
+        note = "the norm may reach gamma inside these bounds, just before the end's stated cause"
+        return replace(found, cause=stable.cause, frequency=stable.frequency, notes=(note,))
+
+    def _norm_grows(self, end: Finding) -> bool:
+        """Whether the norm sees the arriving pole. Then it is the bound that is lost first."""
+        march = self._march
+        gap = max(to_fmpq(end.upper - end.lower), march.distance / 10**9)
+        points = (march.position - self._direction * min(k * gap, march.distance) for k in (1, 64))
+        closer, further = map(self._terrain.station, points)
+        if not (closer and further and closer.is_stable and further.is_stable):
+            return False
+        return closer.norm.value - closer.norm.error > 2 * (further.norm.value + further.norm.error)
+
+    def _report(self, stage: str) -> None:
+        position = short_text(to_fraction(self._march.position))
+        self._terrain.budget.report(f"{stage} holds up to {self._name} = {position}")
+
+    def _tolerance(self) -> fmpq:
+        """Relative to the end and to its distance; the floor is for an end at zero."""
+        distance = self._march.distance
+        size = min(distance, max(abs(self._march.position), distance / 10**6))
+        return size * to_fmpq(self._rtol)
+
+    def _is_stuck(self) -> bool:
+        return self._march.last_step < self._tolerance() / 10**4
+
+    def _probe_points(self, count: int) -> Iterator[fmpq]:
+        march = self._march
+        offset = self._tolerance() / _FINER or abs(march.stop - march.origin) / 10**30
+        for _ in range(count):
+            if not self._limit.is_infinite and offset >= abs(march.stop - march.position):
+                return
+            yield march.position + self._direction * offset
+            if offset > 8 * march.distance > 0:
+                return
+            # Smaller steps near the tolerance may just meet it.
+            offset *= 2 if self._tolerance() / 32 < offset < self._tolerance() else 8
+
+    def _probe(
+        self, fails: Callable[[Station], bool], count: int, *, while_stable: bool = False
+    ) -> fmpq | None:
+        """The first of some points, ever further on, at which the property is shown to fail."""
+        for point in self._probe_points(count):
+            station = self._terrain.station(point)
+            if station is not None and fails(station):
+                self._failing = station
+                return point
+            if while_stable and not (station and station.is_stable):
+                break
+        return None
+
+    def _crossing(self, probes: int) -> Finding | None:
+        beyond = self._probe(lambda station: station.is_unstable, probes)
+        return None if beyond is None else self._bracket(beyond, Cause.INSTABILITY)
+
+    def _by_newton(self) -> Finding | None:
+        """A crossing just ahead, bracketed by poles whose errors are estimated entry by entry."""
+        march, direction = self._march, self._direction
+        predicted = None if march.station is None else march.station.modes.next_crossing(direction)
+        if predicted is None:
+            return None
+        distance, error = map(to_fmpq, predicted)
+        margin = max(error * 3 / 2, self._tolerance() / _FINER / 2)
+        most = min(march.distance * to_fmpq(_BRIDGE), abs(march.stop - march.position))
+        if not 0 < distance + margin < most:
+            return None
+        near, far = (march.position + direction * (distance + side * margin) for side in (-1, 1))
+        outside = self._terrain.station(far)
+        if outside is None or not outside.is_unstable:
+            return None
+        self._failing = outside
+        inside = self._terrain.station(near) if distance > margin else None
+        if inside is None or not (inside.modes.margins < -inside.modes.errors).all():
+            return self._bracket(far, Cause.INSTABILITY)
+        march.jump(inside)
+        return self._bracket(far, Cause.INSTABILITY)
+
+    def _spanning(self, far: Bound) -> Finding:
+        return Finding.between(to_fraction(self._march.position), far)
+
+    def _bracket(self, beyond: fmpq, cause: Cause) -> Finding:
+        return replace(self._spanning(to_fraction(beyond)), cause=cause)
+
+    def _is_narrow(self, found: Finding, rtol: float) -> bool:
+        return found.upper - found.lower <= Fraction(rtol) * to_fraction(self._march.distance)
+
+    def _judged(self, found: Finding) -> Finding:
+        holds_zero = found.lower <= 0 <= found.upper
+        if found.is_within(self._rtol) or (holds_zero and self._is_narrow(found, self._rtol)):
+            return found
+        return replace(found, reason=f"doubles cannot place the end more closely; {_ADVICE}")
+
+    def _open_end(self) -> Finding:
+        """Nothing was found to fail before the limit."""
+        march, limit = self._march, self._limit
+        if self._fails_at_stop:
+            return self._judged(self._spanning(to_fraction(march.stop)))
+        if march.has_arrived and not limit.is_infinite:
+            return replace(limit, root=None, closed_form=None)
+        found = self._spanning(limit.far(self._direction))
+        if not limit.is_infinite and self._judged(found).reason is None:
+            return self._just_before_the_limit(found)
+        if limit.is_infinite and (march.has_arrived or self._has_faded()):
+            return found
+        place = f"{self._name} = {short_text(to_fraction(march.position))}"
+        return replace(found, reason=f"doubles cannot tell if {place} is a boundary; {_ADVICE}")
+
+    def _just_before_the_limit(self, found: Finding) -> Finding:
+        """An entry that grows without bound often makes the model unstable first."""
+        rest = self._march.stop - self._march.position
+        for power in (1, 4, 12, 30):
+            point = self._march.stop - rest / 10**power
+            station = self._terrain.station(point)
+            if station is not None and station.is_unstable:
+                return self._bracket(point, Cause.INSTABILITY)
+        note = "stability may be lost inside these bounds, just before the end's stated cause"
+        return replace(found, cause=Cause.UNDEFINED, notes=(note,))
+
+    def _cut_short(self) -> Finding:
+        found = self._spanning(self._limit.far(self._direction))
+        return replace(found, reason=self._terrain.budget.expiry_reason)
+
+    def _has_faded(self) -> bool:
+        """Whether rounding ended the march far out, and grew no faster than a power on the way."""
+        march = self._march
+        if march.station is None or march.distance < self._distance_to_dwarf(_DWARFED):
+            return False
+        earlier = self._terrain.station(march.position - self._direction * march.distance / 16)
+        # Short of a boundary, a sixteenth of the way back is far from the limit of doubles.
+        return earlier is not None and not march.station.is_stable and not earlier.noise < 1 / 16
+
+    def _distance_to_dwarf(self, factor: float, most_degree: int = 1) -> fmpq:
+        """Where each polynomial's last term leads, at ``factor**most_degree`` times its first."""
+        exponents = []
+        for sizes in self._log_norms:
+            present = [(power, norm) for power, norm in enumerate(sizes) if norm > -math.inf]
+            for power, norm in present[:-1]:
+                degree, last = present[-1]
+                lead = math.log2(factor) * min(degree, most_degree) / (degree if power else 1)
+                exponents.append((norm - last + lead) / (degree - power))
+        return fmpq(2) ** math.ceil(max(exponents, default=math.log2(factor)))

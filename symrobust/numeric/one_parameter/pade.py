@@ -1,0 +1,214 @@
+"""A Lyapunov solution in powers of the step, and rational approximations to it.
+
+With ``L(t)`` the Lyapunov operator and ``Q(t)`` a source, an approximation is a matrix polynomial
+``X`` and a scalar polynomial ``p`` with ``L X + p Q = R``, where ``R`` is small. Since ``p`` takes
+up the nearest poles, a step can go almost all the way to a boundary. The norm of ``R`` is taken
+after its rows and columns are divided by the station's weights.
+"""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.numeric.linalg.floating_point import norm_bound
+from symrobust.numeric.linalg.lyapunov import Matrix
+from symrobust.numeric.linalg.preconditioning import low_rank_factors
+from symrobust.numeric.one_parameter.base_point import Station
+from symrobust.numeric.one_parameter.polynomial import Polynomial
+
+
+class Operator:
+    """``L(t)`` in the Schur coordinates of a station, for the step ``h = 2**unit * t``."""
+
+    def __init__(self, station: Station, unit: int) -> None:
+        self.station, solver = station, station.solver
+        terms = station.A.in_unit(unit, 1, station.level)
+        self._factors: dict[int, tuple[Matrix, ...]] = {0: (solver.T,)}
+        for power, (values, _) in enumerate(terms):
+            if power and values.any():
+                thin = low_rank_factors(values)
+                self._factors[power] = (
+                    (solver.U.conj().T @ thin[0], thin[1] @ solver.U)
+                    if thin
+                    else (solver.inward(values),)
+                )
+        sizes = Polynomial.of([norm_bound(size) for _, size in terms])
+        bottom = station.A.denominator_in_unit(unit, 1)
+        # The true solution is this times that of the equation without denominators.
+        self.multiplier = bottom * bottom if station.discrete else bottom
+        self.sizes = (
+            (sizes * sizes + self.multiplier).sizes if station.discrete else 2 * sizes.sizes
+        )
+        self.degree = len(self.sizes) - 1
+        self.powers = range(1, self.degree + 1) if station.discrete else list(self._factors)[1:]
+
+    def images(self, X: Matrix) -> dict[int, Matrix]:
+        """``L_j X`` for the powers ``j > 0``."""
+        if not self.station.discrete:
+            halves = {j: self._times(j, X) for j in self._factors if j}
+            return {j: half + half.T for j, half in halves.items()}
+        images = {j: -value * X for j, value in enumerate(self.multiplier.values) if j and value}
+        for i in self._factors:
+            half = self._times(i, X).conj().T
+            for j in (j for j in self._factors if j >= max(i, 1)):
+                part = self._times(j, half)
+                images[i + j] = images.get(i + j, 0) + (part if i == j else part + part.conj().T)
+        return images
+
+    def _times(self, power: int, X: Matrix) -> Matrix:
+        for factor in reversed(self._factors[power]):
+            X = factor @ X
+        return X
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """``norm(R(t)) <= tail(t) + noise(t)``, where ``X`` is ``p`` times the series, cut off."""
+
+    p: Polynomial
+    degree: int
+    tail: Polynomial
+    noise: Polynomial
+
+    def of_traces(self, traces: Array) -> Polynomial:
+        """``tr(W(t) X(t))``, from ``traces[j, k] = tr(W_j X_k)`` of the series."""
+        total = Polynomial.of(0)
+        for power, row in enumerate(traces):
+            product = Polynomial.of(row) * self.p
+            padding = (power, 0)
+            kept = (
+                np.pad(part[: self.degree + 1], padding) for part in (product.values, product.sizes)
+            )
+            total = total + Polynomial(*kept)
+        return total
+
+
+class TooSteep(Exception):
+    """The series grows so fast that it needs a unit smaller by this many bits."""
+
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+
+
+class Series:
+    """The terms of ``X(t)`` with ``L(t) X(t) = -Q(t)``, of which only norms and traces stay."""
+
+    def __init__(
+        self, operator: Operator, source: list[Matrix], weights: list[Matrix], length: int
+    ) -> None:
+        station = operator.station
+        self._length, self._source_degree = length, len(source) - 1
+        self._reach = operator.degree
+        # Under (j, k): L_j X_k. Under (0, k): Q_k.
+        parts = _Parts(station, len(source) + (length + 1) * len(operator.powers))
+        sums: dict[int, Matrix] = {}
+
+        def add(j: int, k: int, part: Matrix) -> None:
+            parts.add((j, k), part)
+            if j + k <= length:
+                sums[j + k] = sums[j + k] + part if j + k in sums else part
+
+        for k, Q in enumerate(source):
+            add(0, k, Q)
+        norms, self.traces = np.zeros(length + 1), np.zeros((len(weights), length + 1))
+        for k in range(length + 1):
+            if k in sums:
+                X = station.solver.solve(sums.pop(k))
+                norms[k] = np.linalg.norm(X / station.weights)
+                _require_moderate(norms[: k + 1])
+                self.traces[:, k] = [np.vdot(W, X).real for W in weights]
+                for j, image in operator.images(X).items():
+                    add(j, k, image)
+        self._parts = parts.in_few_coordinates()
+        sources = Polynomial.of([np.linalg.norm(Q / station.weights) for Q in source])
+        self._norms, self._sizes, self._sources = norms, operator.sizes, sources
+        self._rounding = station.rounding
+
+    def mirrored(self) -> "Series":
+        """The series for the other direction."""
+        other = copy.copy(self)
+        other._parts = {(j, k): (-1) ** (j + k) * part for (j, k), part in self._parts.items()}
+        other.traces = self.traces * (-1) ** np.indices(self.traces.shape).sum(axis=0)
+        return other
+
+    def approximations(self) -> Iterator[Approximation]:
+        """A few choices: long ones are accurate, and short ones carry less rounding far out."""
+        length = self._length
+        choices = (
+            (length, length // 2),
+            (length, 2),
+            (length // 2, length // 4),
+            (2, 2),
+            (length, 0),
+        )
+        for degree, poles in dict.fromkeys(choices):
+            yield self._approximation(degree, poles)
+
+    def _approximation(self, degree: int, poles: int) -> Approximation:
+        beyond = max(self._reach, self._source_degree + poles - degree, 1)
+        width = len(next(iter(self._parts.values())))
+        # columns[i, r]: what p[i] adds to the coefficient of t^(degree + 1 + r) in R.
+        columns = np.zeros((poles + 1, beyond, width))
+        for (j, k), part in self._parts.items():
+            for i in range(
+                max(degree + 1 - j - k, 0), 1 + (min(poles, degree - k) if j else poles)
+            ):
+                columns[i, j + k + i - degree - 1] += part
+        flat = columns.reshape(poles + 1, -1)
+        lengths = np.linalg.norm(flat[1:], axis=1)
+        p = np.zeros(poles + 1)
+        p[0], used = 1, 1 + np.flatnonzero(lengths)
+        if len(used):
+            scaled = flat[used] / lengths[used - 1, None]
+            p[used] = np.linalg.lstsq(scaled.T, -flat[0], rcond=1e-14)[0] / lengths[used - 1]
+        tail = np.linalg.norm(np.tensordot(p, columns, 1), axis=1)
+        kept = np.convolve(np.abs(p), self._norms)[: degree + 1]
+        noise = (
+            Polynomial.of(np.convolve(kept, self._sizes)) + Polynomial.of(np.abs(p)) * self._sources
+        )
+        return Approximation(
+            Polynomial.of(p),
+            degree,
+            Polynomial.of(np.concatenate([np.zeros(degree + 1), tail])),
+            noise * self._rounding,
+        )
+
+
+def _require_moderate(norms: Array) -> None:
+    """Growth is measured from the first term that is not zero."""
+    nonzero = np.flatnonzero(norms)
+    if len(nonzero) > 1 and norms[-1]:
+        growth = np.log2(norms[-1] / norms[nonzero[0]])
+        if not np.isfinite(growth):
+            raise OverflowError
+        if growth > 80:
+            raise TooSteep(int(growth / (len(norms) - 1 - nonzero[0])))
+
+
+class _Parts:
+    """Hermitian matrices as vectors of their upper triangles, weighted to keep their norms."""
+
+    def __init__(self, station: Station, most: int) -> None:
+        order, dtype = station.order, station.solver.T.dtype
+        self._upper = np.triu(np.ones((order, order), bool))
+        scales = np.sqrt(2 - np.eye(order)) / np.outer(station.weights, station.weights)
+        self._scales = scales[self._upper]
+        self._rows = np.empty((most, len(self._scales)), dtype)
+        self._keys: list[tuple[int, int]] = []
+
+    def add(self, key: tuple[int, int], part: Matrix) -> None:
+        np.multiply(part[self._upper], self._scales, out=self._rows[len(self._keys)])
+        self._keys.append(key)
+
+    def in_few_coordinates(self) -> dict[tuple[int, int], Array]:
+        """Short vectors whose combinations have the same norms."""
+        count = len(self._keys)
+        vectors = self._rows[:count].view(np.float64)
+        if vectors.shape[1] > count:
+            factored = scipy.linalg.lapack.dgeqrt(min(count, 32), vectors.T, overwrite_a=True)[0]
+            vectors = np.triu(factored[:count]).T
+        return dict(zip(self._keys, vectors, strict=True))

@@ -1,0 +1,176 @@
+"""One step from a stable station: how far it is shown to be stable, and the norm on the way."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+from numpy.polynomial.polynomial import polyder
+
+from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.numeric.linalg.floating_point import EPS
+from symrobust.numeric.linalg.lyapunov import Matrix
+from symrobust.numeric.one_parameter.base_point import Station, scaled
+from symrobust.numeric.one_parameter.pade import Operator, Series, TooSteep
+from symrobust.numeric.one_parameter.polynomial import Polynomial
+
+# While norm(R) < p, the matrix X proves stability. A step uses this share of that.
+_SHARE = 0.9
+# The longest step, in units.
+_LONGEST = 256
+# The terms of a series. Few are enough once a step has ended this near a pole, for its length.
+_LONG, _SHORT, _NEAR = 16, 4, 1e-2
+
+
+@dataclass(frozen=True)
+class NormPiece:
+    """The squared norm is ``value/bottom``, give or take ``(truncation + trust*noise)/bottom``."""
+
+    value: Polynomial
+    bottom: Polynomial
+    truncation: Polynomial
+    noise: Polynomial
+    # The share of the worst-case rounding error that is really there, as the stations measure it.
+    trust: float
+
+    @cached_property
+    def error(self) -> Polynomial:
+        return self.truncation + self.noise * self.trust + self.value.rounding
+
+    def at(self, t: Array | float) -> tuple[Array, Array]:
+        """The values, and their errors."""
+        bottom = self.bottom(t)
+        values = self.value(t) / bottom
+        return values, np.abs((self.error(t) + np.abs(values) * self.bottom.rounding(t)) / bottom)
+
+    def below_until(self, level: float, limit: float) -> float:
+        return (self.bottom * level - self.value - self.error).positive_until(limit)
+
+    def accurate_until(self, rtol: float, limit: float) -> float:
+        floor = self.noise * max(self.trust, 1e-3) + self.value.rounding * 4.0
+        limit = (self.value * rtol + floor - self.truncation).positive_until(limit)
+        # Rounding grows along a piece, most of all near a pole; a new station resets it.
+        value, error = map(float, self.at(0.0))
+        allowed = (self.value + self.bottom * value) * (
+            rtol + (4 * error / value if value > 0 else 0)
+        )
+        clean = (allowed - self.error).positive_until(limit)
+        sharp = (self.bottom * max(rtol, 256 * EPS) - self.bottom.rounding).positive_until(limit)
+        return max(min(clean, sharp), limit / 4)
+
+
+class Expansion(NamedTuple):
+    """The series at a station, for steps of ``2**unit`` to the right."""
+
+    unit: int
+    stability: Series
+    gramian: Series | None
+
+
+class Stride:
+    """Positions along it are ``t >= 0``, in units of ``2**unit``, up to ``stable_until``.
+
+    ``near`` is the distance to a boundary that is much nearer than any other, where one is known.
+    """
+
+    def __init__(
+        self,
+        station: Station,
+        direction: int,
+        room: fmpq,
+        near: fmpq | None = None,
+        *,
+        performance: bool,
+    ) -> None:
+        self.station, self.direction, self._room = station, direction, room
+        unit = station.natural_unit(binary_exponent(min(room, near or room)) + 1)
+        key = unit, _SHORT if near else _LONG, performance
+        if key not in station.expansions:
+            station.expansions[key] = _expansion(station, *key)
+        self.unit, self._stability, self._gramian = station.expansions[key]
+        if direction < 0:
+            self._stability = self._stability.mirrored()
+            self._gramian = self._gramian and self._gramian.mirrored()
+        self._limit = to_double(min(room / fmpq(2) ** self.unit, fmpq(_LONGEST)))
+        self.stable_until = -1.0
+        for found in self._stability.approximations():
+            margin = found.p * _SHARE - found.tail - found.noise
+            if self.stable_until <= 0 or margin(self.stable_until) > 0:
+                reached = margin.positive_until(self._limit)
+                if reached > self.stable_until:
+                    self.stable_until, self._certificate = reached, found
+
+    def next_pole(self) -> fmpq | None:
+        """How far past the stable part the certificate has a pole, if it is near. It is a guess."""
+        p, t = self._certificate.p, self.stable_until
+        gap = -float(p(t)) / (float(Polynomial.of(polyder(p.values))(t)) or math.nan)
+        return to_fmpq(gap) * fmpq(2) ** self.unit if 0 < gap < _NEAR * t else None
+
+    def point(self, t: float) -> fmpq:
+        """The parameter value at a position."""
+        whole = t == self._limit < _LONGEST
+        distance = self._room if whole else min(self._room, to_fmpq(t) * fmpq(2) ** self.unit)
+        return self.station.point + self.direction * distance
+
+    def pieces(self, distrust: float) -> list[NormPiece]:
+        """Descriptions of the squared norm, of which one may hold further than another."""
+        station, certificate = self.station, self._certificate
+        assert self._gramian is not None
+        parts = station.A, station.B, station.C, station.D
+        A, B, C, D = (part.denominator_in_unit(self.unit, self.direction) for part in parts)
+        exponent = 2 * (station.B.level(self.unit) + station.C.level(self.unit)) - station.level
+        level = station.D.level(self.unit)
+        direct = [d.ravel() for d, _ in station.D.in_unit(self.unit, self.direction, level)]
+        feedthrough = Polynomial.of(
+            [np.trace(part) for part in _squares([d[None] for d in direct])]
+        )
+        feedthrough = feedthrough * scaled(float(any(map(np.any, direct))), 2 * level)
+        ports = B * B * C * C
+        gain = (A * A if station.discrete else A) * D * D * scaled(1.0, exponent)
+        # An error R changes the norm by at most norm(R) tr(C X C'), for the true X.
+        sensitivity = certificate.of_traces(self._stability.traces)
+        sensitivity = (sensitivity + sensitivity.rounding) * gain * (1 / (1 - _SHARE))
+        pieces = []
+        for found in self._gramian.approximations():
+            value = found.of_traces(self._gramian.traces) * gain + feedthrough * ports * found.p
+            value, noise = value * certificate.p, sensitivity * found.noise
+            observed = abs(value.values[0] - station.norm.value) + station.norm.error
+            trust = 2 * observed / noise.values[0] if noise.values[0] > 0 else 1.0
+            trust = min(1.0, max(trust, EPS) * distrust)
+            bottom = ports * D * D * found.p * certificate.p
+            pieces.append(NormPiece(value, bottom, sensitivity * found.tail, noise, trust))
+        return pieces
+
+
+def _expansion(station: Station, unit: int, length: int, performance: bool) -> Expansion:
+    while True:
+        try:
+            return _expansion_in(station, unit, length, performance)
+        except TooSteep as steep:
+            unit -= steep.bits
+
+
+def _expansion_in(station: Station, unit: int, length: int, performance: bool) -> Expansion:
+    operator, U = Operator(station, unit), station.solver.U
+    identity = [np.diag(station.weights**2).astype(U.dtype)]
+    if not performance:
+        return Expansion(unit, Series(operator, identity, [], length), None)
+    B, C = (part.in_unit(unit, 1, part.level(unit)) for part in (station.B, station.C))
+    weights = _squares([(values @ U).conj().T for values, _ in C])
+    stability = Series(operator, identity, weights, length)
+    source = _squares([U.conj().T @ values for values, _ in B])
+    return Expansion(unit, stability, Series(operator, source, weights, length))
+
+
+def _squares(factors: list[Matrix]) -> list[Matrix]:
+    """The coefficients of ``F(t) F(t)'``."""
+    order = len(factors[0])
+    squares = [np.zeros((order, order), factors[0].dtype) for _ in range(2 * len(factors) - 1)]
+    present = [(power, factor) for power, factor in enumerate(factors) if factor.any()]
+    for i, left in present:
+        for j, right in present:
+            squares[i + j] += left @ right.conj().T
+    return squares

@@ -1,0 +1,1 @@
+"""Local optimisers. They propose points, and prove nothing."""

@@ -1,0 +1,1 @@
+"""Searches for reduced models in doubles."""

@@ -1,0 +1,1 @@
+"""The fast path for several parameters: Lyapunov certificates on boxes, and cubature."""
