@@ -10,7 +10,7 @@ from symrobust.analysis.irrationals import rounding_values, without_zeros
 from symrobust.analysis.options import read_positive
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import AssumptionError, ModelError
-from symrobust.exact.regions import definiteness
+from symrobust.exact.lyapunov_regions.spectra import definiteness
 from symrobust.model.algebra import constant_matrix, matrix
 from symrobust.model.algebra.constant_matrix import ConstantMatrix, Rationals
 from symrobust.model.algebra.matrix import ParametricMatrix

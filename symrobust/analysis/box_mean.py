@@ -12,7 +12,7 @@ from symrobust.analysis.proposals import stepped
 from symrobust.analysis.several import Path
 from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.base.rationals import is_infinite, to_double, to_fraction
-from symrobust.exact.bernstein import EPS, Expansion, Patches, afresh, shifted
+from symrobust.exact.positivity.bernstein import EPS, Expansion, Patches, afresh, shifted
 from symrobust.model.specifications.uncertainty_set import Box, Gauge, scaled
 from symrobust.numeric.several_parameters.cubature import mean_of_quotient, sampled_means
 from symrobust.results.finding import Finding

@@ -9,7 +9,7 @@ from flint import fmpq
 from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.base.decimals import decimal_text
 from symrobust.base.rationals import to_fraction
-from symrobust.exact.real_root import simplest_between
+from symrobust.exact.roots.real_root import simplest_between
 
 # Each proof aims this many times closer than the last, so that a timeout finds a good bracket.
 _RUNG = 128

@@ -3,9 +3,9 @@
 from flint import fmpq, fmpq_mpoly
 
 from symrobust.analysis.several import Path
-from symrobust.exact.bernstein import shifted
-from symrobust.exact.guardians import rational_polynomial
-from symrobust.exact.rounded_factors import between
+from symrobust.exact.hurwitz.guardians import rational_polynomial
+from symrobust.exact.positivity.bernstein import shifted
+from symrobust.exact.several_parameters.rounded_factors import between
 from symrobust.model.specifications.uncertainty_set import Gauge
 
 

@@ -14,9 +14,9 @@ from symrobust.base.budget import Budget
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import is_infinite, size, to_fmpq, to_fraction
 from symrobust.errors import LimitError
-from symrobust.exact import companion as precise
-from symrobust.exact.pencil import Linearisation, Pencil
-from symrobust.exact.real_root import simplest_between
+from symrobust.exact.companion import multiprecision as precise
+from symrobust.exact.companion.pencil import Linearisation, Pencil
+from symrobust.exact.roots.real_root import simplest_between
 from symrobust.results.finding import Finding, first_of
 from symrobust.results.interval import Cause
 

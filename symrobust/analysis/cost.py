@@ -10,8 +10,8 @@ import numpy as np
 from symrobust.analysis.problem import Problem
 from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.errors import LimitError
-from symrobust.exact import modular_routh
-from symrobust.exact.ring import height_bits
+from symrobust.exact.algebra.ring import height_bits
+from symrobust.exact.hurwitz import modular_routh
 from symrobust.model.algebra.constant_matrix import ConstantMatrix
 from symrobust.model.systems.polynomial_form import PolynomialModel
 from symrobust.model.systems.state_space import StateSpace

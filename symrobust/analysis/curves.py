@@ -11,8 +11,8 @@ from symrobust.analysis import cost
 from symrobust.analysis.problem import Problem
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double, to_fmpq
-from symrobust.exact.guardians import value_at
-from symrobust.exact.isolation import coprime_parts, roots_between
+from symrobust.exact.hurwitz.guardians import value_at
+from symrobust.exact.roots.isolation import coprime_parts, roots_between
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.plot_samples import Sampler
 

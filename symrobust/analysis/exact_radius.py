@@ -15,20 +15,20 @@ from symrobust.analysis.sensitivity import of_radius
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import binary_exponent, to_fraction
-from symrobust.exact import balls
-from symrobust.exact.bernstein import require_tensor, shifted
-from symrobust.exact.box_proof import Kind, Obstacle
-from symrobust.exact.constants import Undecided
-from symrobust.exact.crossing import Crossing
-from symrobust.exact.factors import Factor
-from symrobust.exact.frequency import TimeBase, crossing_frequency
-from symrobust.exact.guardians import rational_polynomial
-from symrobust.exact.real_guardians import RealTable
-from symrobust.exact.real_polynomial import on_curve_with
-from symrobust.exact.real_root import decimal_near, simplest_between
-from symrobust.exact.rounded_factors import REACH, RoundedFactor, guards_about
-from symrobust.exact.routh import RouthTable
-from symrobust.exact.touching import CurvePoint, on_curve
+from symrobust.exact.algebra import balls
+from symrobust.exact.algebra.irrational_numbers import Undecided
+from symrobust.exact.algebra.real_polynomial import on_curve_with
+from symrobust.exact.hurwitz.crossing_frequency import TimeBase, crossing_frequency
+from symrobust.exact.hurwitz.guardians import rational_polynomial
+from symrobust.exact.hurwitz.real_guardians import RealTable
+from symrobust.exact.hurwitz.routh import RouthTable
+from symrobust.exact.positivity.bernstein import require_tensor, shifted
+from symrobust.exact.positivity.on_box import Kind, Obstacle
+from symrobust.exact.roots.real_root import decimal_near, simplest_between
+from symrobust.exact.several_parameters.guardian_factors import Factor
+from symrobust.exact.several_parameters.implicit_minor import Crossing
+from symrobust.exact.several_parameters.rounded_factors import REACH, RoundedFactor, guards_about
+from symrobust.exact.several_parameters.tangent_zeros import CurvePoint, on_curve
 from symrobust.model.specifications.uncertainty_set import Gauge, Point, scaled
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause

@@ -6,8 +6,8 @@ from contextlib import suppress
 from flint import fmpq, fmpq_mpoly
 
 from symrobust.errors import ModelError
-from symrobust.exact import balls
-from symrobust.exact.constants import Constants, Undecided
+from symrobust.exact.algebra import balls
+from symrobust.exact.algebra.irrational_numbers import Constants, Undecided
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Rationals
 from symrobust.model.algebra.irrational import Irrational, approximate

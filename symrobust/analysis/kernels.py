@@ -13,8 +13,8 @@ from symrobust.analysis.problem import Problem, problem_of
 from symrobust.base.budget import Budget, OutOfTime, TooLarge, memory_limit
 from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import LimitError, SymrobustError
-from symrobust.exact.constants import Undecided
-from symrobust.exact.one_parameter import ExactKernel
+from symrobust.exact.algebra.irrational_numbers import Undecided
+from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding, lazy_form
 from symrobust.results.result import Guarantee

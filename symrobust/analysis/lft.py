@@ -13,8 +13,8 @@ from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.shrinking import fractions
 from symrobust.base.budget import Budget, memory_limit
 from symrobust.errors import AssumptionError, LimitError, ModelError
-from symrobust.exact import lft
-from symrobust.exact.lft import Scaling
+from symrobust.exact.mu import lft
+from symrobust.exact.mu.lft import Scaling
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Rationals
 from symrobust.model.algebra.matrix import ParametricMatrix

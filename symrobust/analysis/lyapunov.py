@@ -31,7 +31,7 @@ from symrobust.base.rationals import (
     to_fraction,
 )
 from symrobust.errors import AssumptionError, LimitError
-from symrobust.exact.regions import ExactRegions
+from symrobust.exact.lyapunov_regions.spectra import ExactRegions
 from symrobust.model.algebra import constant_matrix
 from symrobust.model.conversion import to_rational
 from symrobust.model.specifications.lyapunov_problem import AffineProblem, Spectra

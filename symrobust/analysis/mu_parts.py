@@ -19,7 +19,7 @@ from symrobust.analysis.real_mu import is_small_real_problem, real_mu
 from symrobust.analysis.shrinking import exactly_shrunk
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import Bound, to_fraction
-from symrobust.exact import mu_evidence
+from symrobust.exact.mu import certificates
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from symrobust.model.specifications.uncertainty_set import Gauge
@@ -140,7 +140,7 @@ class Solver:
     def _upper(
         self, M: ComplexMatrix, structure: Structure, scaled: Scaled
     ) -> tuple[Bound, tuple[Scalings, ...]]:
-        factors = mu_evidence.structured(structure, scaled.D_out, scaled.D_in, scaled.G)
+        factors = certificates.structured(structure, scaled.D_out, scaled.D_in, scaled.G)
         free, fixed = structure.free[structure.w_labels], np.flatnonzero(~structure.free).tolist()
         for bound in (
             scaled.bound * (1 + slack)
@@ -148,7 +148,7 @@ class Solver:
             if scaled.bound < math.inf
         ):
             levels = np.where(free, bound, 1).tolist()
-            if not self._prove or mu_evidence.holds_scalings(M, structure, factors, levels):
+            if not self._prove or certificates.holds_scalings(M, structure, factors, levels):
                 return Fraction(bound), (
                     Scalings(M.doubles, structure.code, fixed, *factors, bound),
                 )

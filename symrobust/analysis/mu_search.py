@@ -10,8 +10,8 @@ from flint import fmpq
 from symrobust.analysis.bracket import Outcome
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import Bound, to_double, to_fmpq
-from symrobust.exact import mu_evidence
-from symrobust.exact.real_root import simplest_between
+from symrobust.exact.mu import certificates
+from symrobust.exact.roots.real_root import simplest_between
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from symrobust.numeric.mu.branch_and_bound import Exclusion, Node
@@ -121,7 +121,7 @@ class MuSearch:
         ):
             return
         size = simplest_between(1 / to_fmpq(upper), fmpq(21, 20) / to_fmpq(upper))
-        signs = mu_evidence.singular_signs(M, structure, size)
+        signs = certificates.singular_signs(M, structure, size)
         if signs is not None and (self.failing is None or size < self.failing):
             values = np.where(structure.free, to_double(size), 1) * signs
             delta = np.diag(values[structure.w_labels]) + 0j
@@ -218,7 +218,7 @@ class MuSearch:
             return
         size: fmpq | None = to_fmpq(found.size)
         if self._exact is not None:
-            size = mu_evidence.proved_size(
+            size = certificates.proved_size(
                 self._exact, self._structure, found.delta, found.moves, found.error, scales
             )
         if size and (self.failing is None or size < self.failing or self._exact is None):
@@ -254,6 +254,6 @@ class MuSearch:
     def _confirm(self, node: Node) -> bool:
         scaled, exact = node.scaled, self._exact
         scalings, ones = (scaled.D_out, scaled.D_in, scaled.G), np.ones(len(node.radii)).tolist()
-        return exact is not None and mu_evidence.holds_scalings(
+        return exact is not None and certificates.holds_scalings(
             exact, self._structure, scalings, ones, (node.centre, node.radii)
         )

@@ -17,8 +17,8 @@ from symrobust.analysis.several import Path, RadiusSearch
 from symrobust.base.budget import OutOfTime
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import is_infinite, to_fraction
-from symrobust.exact.box_proof import find_obstacle
-from symrobust.exact.rounded_factors import guards_about
+from symrobust.exact.positivity.on_box import find_obstacle
+from symrobust.exact.several_parameters.rounded_factors import guards_about
 from symrobust.model.specifications.uncertainty_set import Box, Gauge
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause

@@ -18,8 +18,8 @@ from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import Bound, is_infinite, to_fraction
 from symrobust.errors import LimitError
-from symrobust.exact.one_parameter import ExactKernel
-from symrobust.exact.real_root import RealRoot, decimal_near
+from symrobust.exact.one_parameter.kernel import ExactKernel
+from symrobust.exact.roots.real_root import RealRoot, decimal_near
 from symrobust.results.finding import Finding
 
 _LOOSE_ENDS = "the ends of the range are not known closely enough for more digits"

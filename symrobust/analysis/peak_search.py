@@ -11,9 +11,9 @@ from symrobust.analysis.centred_norm import CentredNorm
 from symrobust.analysis.proposals import higher_point, stepped
 from symrobust.analysis.several import Path
 from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
-from symrobust.exact.box_proof import Kind
-from symrobust.exact.corners import fails_first_at_corners, obstacle_within
-from symrobust.exact.touching import stationary_point
+from symrobust.exact.positivity.at_vertices import fails_first_at_corners, obstacle_within
+from symrobust.exact.positivity.on_box import Kind
+from symrobust.exact.several_parameters.tangent_zeros import stationary_point
 from symrobust.model.algebra.constant_matrix import Array, checked_double
 from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.results.finding import Finding

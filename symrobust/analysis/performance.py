@@ -18,7 +18,7 @@ from symrobust.analysis.sensitivity import of_worst_case
 from symrobust.analysis.several import Path, solve_several
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
-from symrobust.exact.one_parameter import ExactKernel
+from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding

@@ -13,7 +13,7 @@ from symrobust.analysis.pole_regions import outside_error
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import AssumptionError, LimitError, ModelError
-from symrobust.exact import half_plane
+from symrobust.exact.lyapunov_regions import half_plane
 from symrobust.model.algebra import irrational
 from symrobust.model.algebra.constant_matrix import ConstantMatrix
 from symrobust.model.algebra.rational_function import Scalar

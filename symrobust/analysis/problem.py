@@ -10,15 +10,15 @@ from flint import fmpq, fmpq_mpoly, fmpq_poly
 from symrobust.analysis.irrationals import ROUNDING_BITS, irrationals, rounded_model, simplified
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_fmpq
-from symrobust.exact.constants import Constants
-from symrobust.exact.guardians import Guardians, rational_polynomial, value_at
-from symrobust.exact.isolation import coprime_parts, roots_between, roots_from
-from symrobust.exact.maximum import value_of
-from symrobust.exact.pencil import Pencils
-from symrobust.exact.real_guardians import RealGuardians, RealTable
-from symrobust.exact.real_polynomial import Univariate, on_curve_with
-from symrobust.exact.real_root import RealRoot
-from symrobust.exact.ring import Element, Quotient
+from symrobust.exact.algebra.irrational_numbers import Constants
+from symrobust.exact.algebra.real_polynomial import Univariate, on_curve_with
+from symrobust.exact.algebra.ring import Element, Quotient
+from symrobust.exact.companion.pencil import Pencils
+from symrobust.exact.hurwitz.guardians import Guardians, rational_polynomial, value_at
+from symrobust.exact.hurwitz.real_guardians import RealGuardians, RealTable
+from symrobust.exact.one_parameter.maximum import value_of
+from symrobust.exact.roots.isolation import coprime_parts, roots_between, roots_from
+from symrobust.exact.roots.real_root import RealRoot
 from symrobust.model.algebra.matrix import ParametricMatrix
 from symrobust.model.conversion import to_rational
 from symrobust.model.specifications.uncertainty_set import Gauge, Point

@@ -25,7 +25,7 @@ from symrobust.analysis.several import Path, solve_several
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, ModelError, printable
-from symrobust.exact.real_root import RealRoot
+from symrobust.exact.roots.real_root import RealRoot
 from symrobust.model.specifications.pole_region import read_region
 from symrobust.model.specifications.uncertainty_set import Gauge
 from symrobust.model.systems.uncertain_system import UncertainSystem
@@ -221,6 +221,6 @@ def _least_form(forms: list[Any], budget: Budget) -> Any:
 
 
 def _scaled_form(form: Any, centre: Any, width: Any, budget: Budget) -> Any:
-    from symrobust.exact.closed_forms import shifted
+    from symrobust.exact.roots.closed_forms import shifted
 
     return shifted(form(budget), to_fmpq(centre), to_fmpq(width))

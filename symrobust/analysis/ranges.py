@@ -12,10 +12,10 @@ from symrobust.base.budget import Budget
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, ModelError, printable, suggestion
-from symrobust.exact.constants import Constants
-from symrobust.exact.isolation import roots_between
-from symrobust.exact.real_polynomial import simplest
-from symrobust.exact.real_root import RealRoot
+from symrobust.exact.algebra.irrational_numbers import Constants
+from symrobust.exact.algebra.real_polynomial import simplest
+from symrobust.exact.roots.isolation import roots_between
+from symrobust.exact.roots.real_root import RealRoot
 from symrobust.model.algebra.irrational import Irrational
 from symrobust.model.conversion import to_constant
 from symrobust.model.notation.names import find_name

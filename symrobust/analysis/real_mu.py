@@ -15,11 +15,11 @@ from symrobust.analysis.options import Options
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import is_infinite, to_double
 from symrobust.errors import LimitError
-from symrobust.exact.constants import Constants
-from symrobust.exact.guardians import rational_polynomial
-from symrobust.exact.integer_matrix import characteristic_polynomial, integer_matrix
-from symrobust.exact.ring import Ring
-from symrobust.exact.rounded_factors import guards_about
+from symrobust.exact.algebra.integer_matrix import characteristic_polynomial, integer_matrix
+from symrobust.exact.algebra.irrational_numbers import Constants
+from symrobust.exact.algebra.ring import Ring
+from symrobust.exact.hurwitz.guardians import rational_polynomial
+from symrobust.exact.several_parameters.rounded_factors import guards_about
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Rationals
 from symrobust.model.algebra.rational_function import Scalar
@@ -95,6 +95,6 @@ def _determinant(
 
 
 def _reciprocal(form: ClosedForm, budget: Budget) -> Any:
-    from symrobust.exact.closed_forms import quotient
+    from symrobust.exact.roots.closed_forms import quotient
 
     return quotient(1, form(budget))

@@ -14,7 +14,7 @@ from symrobust.base.budget import Budget
 from symrobust.base.decimals import decimal_text, short_text
 from symrobust.base.rationals import to_double, to_fraction
 from symrobust.errors import AssumptionError, ModelError
-from symrobust.exact.gramians import NotStable
+from symrobust.exact.balancing import NotStable
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Array, Rationals
 from symrobust.model.algebra.literals import read_decimal

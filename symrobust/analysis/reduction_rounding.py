@@ -10,7 +10,7 @@ from flint import fmpq_mat
 
 from symrobust.base.budget import Budget
 from symrobust.errors import LimitError
-from symrobust.exact.gramians import Balancing, ExactPlant, NotStable, balancing, require_stable
+from symrobust.exact.balancing import Balancing, ExactPlant, NotStable, balancing, require_stable
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Array, Decimals
 from symrobust.model.algebra.irrational import Irrational, approximate

@@ -17,7 +17,7 @@ from symrobust.analysis.pole_regions import all_checks, by_edge, joined, nearest
 from symrobust.analysis.problem import Problem
 from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import ModelError
-from symrobust.exact.one_parameter import ExactKernel
+from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.model.specifications.pole_region import read_region
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding

@@ -14,7 +14,7 @@ from symrobust.analysis.options import DOUBLE_DIGITS, SEARCH_SECONDS, Options, r
 from symrobust.analysis.problem import Problem, problem_of
 from symrobust.base.budget import Budget, OutOfTime, TooLarge, memory_limit
 from symrobust.errors import LimitError
-from symrobust.exact.constants import Undecided
+from symrobust.exact.algebra.irrational_numbers import Undecided
 from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding

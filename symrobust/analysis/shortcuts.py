@@ -16,9 +16,9 @@ from symrobust.analysis.radii import stability_radius
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import Bound, to_fmpq, to_fraction
 from symrobust.errors import SymrobustError
-from symrobust.exact.constants import Undecided
-from symrobust.exact.gain import GainGuard
-from symrobust.exact.real_root import RealRoot
+from symrobust.exact.algebra.irrational_numbers import Undecided
+from symrobust.exact.hinf import GainGuard
+from symrobust.exact.roots.real_root import RealRoot
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import from_array

@@ -7,7 +7,7 @@ import numpy as np
 
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_fraction
-from symrobust.exact import lft
+from symrobust.exact.mu import lft
 from symrobust.model.specifications.block_structure import Structure, read_blocks, require_fit
 from symrobust.model.specifications.complex_matrix import ComplexMatrix, read_complex
 

@@ -10,8 +10,8 @@ from symrobust.analysis.options import ProgressCallback, read_budget, read_gamma
 from symrobust.analysis.problem import problem_of
 from symrobust.base.budget import Budget
 from symrobust.errors import AssumptionError, LimitError, ModelError
-from symrobust.exact.guardians import Guardians
-from symrobust.exact.ring import Element, Quotient, Ring, terms_of
+from symrobust.exact.algebra.ring import Element, Quotient, Ring, terms_of
+from symrobust.exact.hurwitz.guardians import Guardians
 from symrobust.model.algebra.sympy_forms import rational, symbol
 from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 

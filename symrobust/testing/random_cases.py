@@ -8,7 +8,7 @@ from flint import fmpq_mat
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import ModelError
-from symrobust.exact.routh import is_hurwitz
+from symrobust.exact.hurwitz.routh import is_hurwitz
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.conversion import to_matrix

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import symrobust as sr
 from symrobust.base.budget import Budget
-from symrobust.exact.modular_routh import hurwitz_determinants
-from symrobust.exact.routh import RouthTable
+from symrobust.exact.hurwitz.modular_routh import hurwitz_determinants
+from symrobust.exact.hurwitz.routh import RouthTable
 
 
 def at_point(a, b, point):

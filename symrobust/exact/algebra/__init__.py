@@ -1,0 +1,1 @@
+"""Integer polynomials and matrices, balls, and numbers with irrational constants."""

@@ -1,0 +1,187 @@
+"""Exact real numbers that are polynomials in irrational constants, and their signs.
+
+The constants are the last variables of a polynomial. A number has one more variable before them,
+which it does not use.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from flint import arb, ctx, fmpq_mpoly, fmpq_mpoly_ctx
+
+from symrobust.base.precision import ball_precision
+from symrobust.errors import LimitError
+from symrobust.exact.algebra import balls
+from symrobust.exact.algebra.identities import tower
+from symrobust.exact.algebra.ring import Powers
+from symrobust.model.algebra import irrational
+from symrobust.model.algebra.irrational import Irrational
+from symrobust.model.algebra.polynomial import from_flint, to_flint
+from symrobust.model.algebra.rational_function import Scalar
+
+# A number that still holds zero after so many doublings of the precision is left undecided.
+_DOUBLINGS = 7
+# The most conjugates that a test for zero multiplies.
+_MOST_CONJUGATES = 128
+
+
+class Undecided(LimitError):
+    """A sign that neither balls nor the known identities decide."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(
+            "An expression in the model's irrational constants cannot be told from zero. If the "
+            "constants are related, write them in terms of each other."
+        )
+
+
+class Constants:
+    """``generators`` are in the order of their variables: each may depend on those after it."""
+
+    def __init__(self, constants: tuple[Irrational, ...]) -> None:
+        found = tower(constants)
+        self._given, self.generators = constants, tuple(reversed(found))
+        self.context = fmpq_mpoly_ctx.get(("x", len(found) + 1), "lex")
+        self._identities = {c: zero.numerator for c, zero in found.items() if zero is not None}
+        self._balls: tuple[int, list[arb]] = 0, []
+
+    @staticmethod
+    def of(constants: Iterable[Irrational]) -> "Constants":
+        return _shared(tuple(sorted(set(constants))))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Constants.of, (self._given,)
+
+    def joined(self, other: "Constants") -> "Constants":
+        return self if other is self else Constants.of((*self._given, *other._given))
+
+    def quotient(self, scalar: Scalar) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        """The numerator and the denominator of an entry without parameters, as numbers."""
+        names = ["", *self.generators]
+        return to_flint(scalar.numerator, names), to_flint(scalar.denominator, names)
+
+    def to_sympy(self, number: fmpq_mpoly) -> Any:
+        from symrobust.model.algebra.polynomial import ONE
+        from symrobust.model.algebra.sympy_forms import to_sympy
+
+        return to_sympy(Scalar(from_flint(number, ["", *self.generators]), ONE))
+
+    def reduced(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
+        """The same function, with each power of a constant lowered where an identity allows."""
+        for axis, identity in self._in_context_of(polynomial):
+            lead = identity.monoms()[0]
+            if sum(lead) == lead[axis] <= polynomial.degrees()[axis]:
+                polynomial %= identity
+        return polynomial
+
+    def coefficients(self, polynomial: fmpq_mpoly) -> dict[Powers, fmpq_mpoly]:
+        """The number that goes with each monomial in the other variables."""
+        count, groups = polynomial.context().nvars() - len(self.generators), {}  # type: ignore[var-annotated]
+        for powers, value in polynomial.terms():
+            groups.setdefault(tuple(map(int, powers[:count])), {})[0, *powers[count:]] = value
+        return {powers: self.context.from_dict(terms) for powers, terms in groups.items()}
+
+    def ball(self, number: fmpq_mpoly) -> arb:
+        """At the working precision."""
+        precision, values = self._balls
+        if precision < ctx.prec:
+            values = [irrational.enclosure(constant) for constant in self.generators]
+            self._balls = ctx.prec, values
+        terms = (
+            math.prod(
+                (x ** int(p) for x, p in zip(values, powers[1:], strict=True) if p), start=arb(c)
+            )
+            for powers, c in number.terms()
+        )
+        return sum(terms, arb(0))
+
+    def accurate(self, number: fmpq_mpoly, bits: int) -> arb:
+        """A ball with so many bits of the number, or exactly 0. Raises `Undecided` otherwise."""
+        number = self.reduced(number)
+        height = max((value.height_bits() for value in number.coeffs()), default=0)
+        vanishing = None
+        for doubling in range(_DOUBLINGS):
+            with ball_precision(bits + ((64 + height) << doubling)):
+                ball = self.ball(number)
+                if ball.is_zero() or (ball.is_finite() and ball.rel_accuracy_bits() >= bits):
+                    return ball
+                if doubling and ball.contains(0):
+                    vanishing = vanishing or self._vanishing_polynomial(number)
+                    if self._is_below_every_root(ball, vanishing):
+                        return arb(0)
+        raise Undecided
+
+    def sign(self, number: fmpq_mpoly) -> int:
+        ball = self.accurate(number, 2)
+        return (ball > 0) - (ball < 0)
+
+    def rounded(self, polynomial: fmpq_mpoly, bits: int) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        """The middles and the radii of the coefficients, as polynomials without the constants."""
+        count = polynomial.context().nvars() - len(self.generators)
+        middles, radii = {}, {}
+        for powers, number in self.coefficients(self.reduced(polynomial)).items():
+            if number.is_constant():
+                middles[powers] = number.leading_coefficient()
+                continue
+            lower, upper = balls.bounds(self.accurate(number, bits + 2))
+            found = balls.padded(lower, upper, bits)
+            middles[powers], radii[powers] = balls.middle_and_radius(found)
+        context = fmpq_mpoly_ctx.get(("x", count), "lex")
+        return context.from_dict(middles), context.from_dict(radii)
+
+    def norm(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
+        """A polynomial that is zero wherever this one is, without the algebraic constants.
+
+        A resultant lies in the ideal of its two arguments, so it vanishes where both do.
+        """
+        conjugates = 1
+        for axis, identity in self._in_context_of(polynomial):
+            if polynomial.degrees()[axis] > 0:
+                conjugates *= int(identity.degrees()[axis])
+                if conjugates > _MOST_CONJUGATES:
+                    raise Undecided
+                polynomial = self.reduced(polynomial.resultant(identity, axis))
+        return polynomial
+
+    def rationalising(self, number: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        """For a number that is not 0: a factor, and their product, free of algebraic constants."""
+        lowest, *rest = self._vanishing_polynomial(number)
+        if not rest or not self.sign(lowest):
+            raise Undecided
+        factor = self.context.constant(0)
+        for coefficient in reversed(rest):
+            factor = self.reduced(factor * number - coefficient)
+        return factor, lowest
+
+    def _vanishing_polynomial(self, number: fmpq_mpoly) -> list[fmpq_mpoly]:
+        """Coefficients, from the constant up, of a polynomial with the number or 0 as a root."""
+        found = self.coefficients(self.norm(self.context.gen(0) - number))
+        if not found:
+            raise Undecided
+        (lowest,), (highest,) = min(found), max(found)
+        return [found.get((k,), self.context.constant(0)) for k in range(lowest, highest + 1)]
+
+    def _is_below_every_root(self, ball: arb, coefficients: list[fmpq_mpoly]) -> bool:
+        """If the polynomial has no root in the ball, the number that the ball holds is 0."""
+        value = arb(0)
+        for coefficient in reversed(coefficients):
+            value = value * ball + self.ball(coefficient)
+        return value.is_finite() and not value.contains(0)
+
+    def _in_context_of(self, polynomial: fmpq_mpoly) -> list[tuple[int, fmpq_mpoly]]:
+        return _identities(self, polynomial.context().nvars())
+
+
+@lru_cache(maxsize=64)
+def _shared(constants: tuple[Irrational, ...]) -> Constants:
+    return Constants(constants)
+
+
+@lru_cache(maxsize=256)
+def _identities(constants: Constants, variables: int) -> list[tuple[int, fmpq_mpoly]]:
+    """Each with the place of its own constant, the latest of the tower first."""
+    names = [*[""] * (variables - len(constants.generators)), *constants.generators]
+    known = constants._identities
+    return [(i, to_flint(known[name], names)) for i, name in enumerate(names) if name in known]  # type: ignore[index]

@@ -1,0 +1,1 @@
+"""The Routh table, the Hurwitz minor, and the guardian polynomials made from them."""

@@ -1,0 +1,1 @@
+"""The Lyapunov regions and the bound on the poles, exactly or in balls."""

@@ -1,0 +1,1 @@
+"""The checks of both bounds on mu, and exact linear fractional transformations."""

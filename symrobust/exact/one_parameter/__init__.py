@@ -1,0 +1,1 @@
+"""The proved answers for one parameter."""

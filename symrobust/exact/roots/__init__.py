@@ -1,0 +1,1 @@
+"""Real and complex roots of polynomials, isolated exactly or in balls."""

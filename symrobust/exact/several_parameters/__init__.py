@@ -1,0 +1,1 @@
+"""The guards of a radius, and the proofs that they have no zero in a set."""
