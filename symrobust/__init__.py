@@ -11,29 +11,33 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from symrobust.analysis.batches import batch as batch
-    from symrobust.analysis.gain_interval import hinf_interval as hinf_interval
-    from symrobust.analysis.intervals import h2_interval as h2_interval
-    from symrobust.analysis.intervals import stability_interval as stability_interval
-    from symrobust.analysis.lft import mu_problem as mu_problem
-    from symrobust.analysis.lft import to_lft as to_lft
-    from symrobust.analysis.lyapunov import lyapunov_regions as lyapunov_regions
-    from symrobust.analysis.mu import mu as mu
-    from symrobust.analysis.mu import nu as nu
-    from symrobust.analysis.nominal import nominal_h2_squared as nominal_h2_squared
-    from symrobust.analysis.peaks import largest_uncertainty as largest_uncertainty
-    from symrobust.analysis.peaks import mu_peak as mu_peak
-    from symrobust.analysis.peaks import nu_peak as nu_peak
-    from symrobust.analysis.peaks import performance_margin as performance_margin
-    from symrobust.analysis.peaks import worst_case_gain as worst_case_gain
-    from symrobust.analysis.performance import average_h2_squared as average_h2_squared
-    from symrobust.analysis.performance import worst_case_h2_squared as worst_case_h2_squared
-    from symrobust.analysis.pole_bound import pole_region_bound as pole_region_bound
-    from symrobust.analysis.radii import h2_radius as h2_radius
-    from symrobust.analysis.radii import stability_radius as stability_radius
-    from symrobust.analysis.reduction import reduce_model as reduce_model
-    from symrobust.analysis.sets import h2_set as h2_set
-    from symrobust.analysis.sets import stability_set as stability_set
-    from symrobust.analysis.shrinking import shrink as shrink
+    from symrobust.analysis.h2.mean_and_worst_case import average_h2_squared as average_h2_squared
+    from symrobust.analysis.h2.mean_and_worst_case import (
+        worst_case_h2_squared as worst_case_h2_squared,
+    )
+    from symrobust.analysis.h2.nominal import nominal_h2_squared as nominal_h2_squared
+    from symrobust.analysis.hinf.interval import hinf_interval as hinf_interval
+    from symrobust.analysis.lyapunov_regions.bounds import lyapunov_regions as lyapunov_regions
+    from symrobust.analysis.lyapunov_regions.pole_bound import (
+        pole_region_bound as pole_region_bound,
+    )
+    from symrobust.analysis.mu.lft import mu_problem as mu_problem
+    from symrobust.analysis.mu.lft import to_lft as to_lft
+    from symrobust.analysis.mu.of_matrix import mu as mu
+    from symrobust.analysis.mu.of_matrix import nu as nu
+    from symrobust.analysis.mu.over_frequency import largest_uncertainty as largest_uncertainty
+    from symrobust.analysis.mu.over_frequency import mu_peak as mu_peak
+    from symrobust.analysis.mu.over_frequency import nu_peak as nu_peak
+    from symrobust.analysis.mu.over_frequency import performance_margin as performance_margin
+    from symrobust.analysis.mu.over_frequency import worst_case_gain as worst_case_gain
+    from symrobust.analysis.mu.shrinking import shrink as shrink
+    from symrobust.analysis.one_parameter.intervals import h2_interval as h2_interval
+    from symrobust.analysis.one_parameter.intervals import stability_interval as stability_interval
+    from symrobust.analysis.one_parameter.sets import h2_set as h2_set
+    from symrobust.analysis.one_parameter.sets import stability_set as stability_set
+    from symrobust.analysis.reduction.reduce import reduce_model as reduce_model
+    from symrobust.analysis.several_parameters.radii import h2_radius as h2_radius
+    from symrobust.analysis.several_parameters.radii import stability_radius as stability_radius
     from symrobust.analysis.symbolic import guardian_polynomial as guardian_polynomial
     from symrobust.analysis.symbolic import h2_squared as h2_squared
     from symrobust.analysis.symbolic import m_gamma as m_gamma
@@ -78,25 +82,25 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "analysis.batches": ("batch",),
-    "analysis.gain_interval": ("hinf_interval",),
-    "analysis.intervals": ("h2_interval", "stability_interval"),
-    "analysis.lft": ("mu_problem", "to_lft"),
-    "analysis.lyapunov": ("lyapunov_regions",),
-    "analysis.pole_bound": ("pole_region_bound",),
-    "analysis.mu": ("mu", "nu"),
-    "analysis.nominal": ("nominal_h2_squared",),
-    "analysis.peaks": (
+    "analysis.hinf.interval": ("hinf_interval",),
+    "analysis.one_parameter.intervals": ("h2_interval", "stability_interval"),
+    "analysis.mu.lft": ("mu_problem", "to_lft"),
+    "analysis.lyapunov_regions.bounds": ("lyapunov_regions",),
+    "analysis.lyapunov_regions.pole_bound": ("pole_region_bound",),
+    "analysis.mu.of_matrix": ("mu", "nu"),
+    "analysis.h2.nominal": ("nominal_h2_squared",),
+    "analysis.mu.over_frequency": (
         "largest_uncertainty",
         "mu_peak",
         "nu_peak",
         "performance_margin",
         "worst_case_gain",
     ),
-    "analysis.performance": ("average_h2_squared", "worst_case_h2_squared"),
-    "analysis.radii": ("h2_radius", "stability_radius"),
-    "analysis.reduction": ("reduce_model",),
-    "analysis.sets": ("h2_set", "stability_set"),
-    "analysis.shrinking": ("shrink",),
+    "analysis.h2.mean_and_worst_case": ("average_h2_squared", "worst_case_h2_squared"),
+    "analysis.several_parameters.radii": ("h2_radius", "stability_radius"),
+    "analysis.reduction.reduce": ("reduce_model",),
+    "analysis.one_parameter.sets": ("h2_set", "stability_set"),
+    "analysis.mu.shrinking": ("shrink",),
     "analysis.symbolic": ("guardian_polynomial", "h2_squared", "m_gamma"),
     "errors": ("AssumptionError", "LimitError", "ModelError", "ModelWarning", "SymrobustError"),
     "files.bundled": ("example",),

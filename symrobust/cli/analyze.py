@@ -9,7 +9,7 @@ from symrobust.cli.terminal import finish, progress_display, reported_errors, re
 from symrobust.errors import ModelError, SymrobustError, printable
 
 if TYPE_CHECKING:
-    from symrobust.analysis.overview import Overview
+    from symrobust.analysis.overviews.model import Overview
 
 Models = Annotated[
     list[str] | None,
@@ -60,7 +60,7 @@ def analyze(
 
 
 def _analyzed(model: str | None, example: Any, **keywords: Any) -> "Overview":
-    from symrobust.analysis.overview import overview
+    from symrobust.analysis.overviews.model import overview
 
     # This may run in a process of its own.
     with reported_warnings():

@@ -38,7 +38,7 @@ def mu(
 ) -> None:
     """Give mu or nu of a matrix; for a model, its peak, or its margin and worst-case gain."""
     with reported_errors():
-        from symrobust.analysis.mu_overview import mu_overview
+        from symrobust.analysis.overviews.mu import mu_overview
         from symrobust.errors import ModelError
         from symrobust.files.mu_files import Request, read_request, whole_numbers
         from symrobust.model.systems.uncertain_system import UncertainSystem

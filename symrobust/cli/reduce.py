@@ -33,7 +33,7 @@ def reduce(
     with reported_errors():
         import symrobust
         from symrobust.analysis.options import read_budget
-        from symrobust.analysis.reduction import METHODS
+        from symrobust.analysis.reduction.reduce import METHODS
         from symrobust.report.record import results_json
         from symrobust.report.reductions import reductions_table
 

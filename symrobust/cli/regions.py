@@ -31,7 +31,7 @@ def regions(
     """Compare the Lyapunov regions, which allow variation in time, with the true ones."""
     with reported_errors():
         from symrobust.analysis.options import read_positive
-        from symrobust.analysis.regions_overview import regions_overview
+        from symrobust.analysis.overviews.lyapunov_regions import regions_overview
         from symrobust.report.regions import regions_json, regions_table
 
         save = given.picture_saver(plot)

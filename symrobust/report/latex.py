@@ -1,6 +1,6 @@
 """An overview as a LaTeX table that needs no package."""
 
-from symrobust.analysis.overview import Overview
+from symrobust.analysis.overviews.model import Overview
 from symrobust.base.tex import escaped, numbers
 from symrobust.errors import printable
 from symrobust.report.wording import details, heading

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from symrobust.analysis.overview import Overview
+from symrobust.analysis.overviews.model import Overview
 from symrobust.base.decimals import exact_text
 from symrobust.base.rationals import to_fmpq
 from symrobust.model.systems.uncertain_system import UncertainSystem, matrices

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from symrobust.analysis.regions_overview import RADII, RegionsOverview
+from symrobust.analysis.overviews.lyapunov_regions import RADII, RegionsOverview
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.report.record import command_record

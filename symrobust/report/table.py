@@ -1,6 +1,6 @@
 """An overview as plain text. No line is wrapped, so that long numbers can be copied."""
 
-from symrobust.analysis.overview import Overview
+from symrobust.analysis.overviews.model import Overview
 from symrobust.errors import printable
 from symrobust.report.wording import details, heading
 from symrobust.results.question import TITLES

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from symrobust.analysis.overview import Overview
+from symrobust.analysis.overviews.model import Overview
 from symrobust.base.decimals import exact_text
 from symrobust.base.rationals import to_fmpq
 from symrobust.errors import printable

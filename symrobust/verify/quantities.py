@@ -168,7 +168,7 @@ def _selected(result: Any, part: str, side: int) -> tuple[Any, int]:
             if name.isdecimal() or isinstance(result, dict):
                 result = result[name if isinstance(result, dict) else int(name)]
             elif name in ("order", "shrunk_order") and isinstance(result, tuple):
-                from symrobust.analysis.shrinking import shrink
+                from symrobust.analysis.mu.shrinking import shrink
 
                 result = len((result if name == "order" else shrink(*result, transposes=False))[0])
             else:

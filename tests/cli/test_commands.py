@@ -101,7 +101,7 @@ def test_an_interrupt_is_status_130(monkeypatch):
     def interrupted(*arguments, **keywords):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("symrobust.analysis.overview.overview", interrupted)
+    monkeypatch.setattr("symrobust.analysis.overviews.model.overview", interrupted)
     done = run("analyze", "--example", "zhao1999")
     assert (done.exit_code, done.stderr) == (130, "Interrupted.\n")
 

@@ -7,7 +7,7 @@ import pytest
 from sympy import Rational, pi, sqrt
 
 import symrobust as sr
-from symrobust.analysis import realisation
+from symrobust.analysis.mu import realisation
 from tests.support import holds
 
 transfer = sr.UncertainSystem.from_transfer_function

@@ -9,7 +9,6 @@ import pytest
 import scipy.linalg
 
 import symrobust as sr
-from symrobust.analysis import reduction_costs, reduction_methods
 from symrobust.base import budget
 from symrobust.numeric.reduction.balanced_truncation import truncated
 from symrobust.numeric.reduction.h2_error import Coordinates, Model, Plant

@@ -5,8 +5,8 @@ import pytest
 import scipy.linalg
 
 import symrobust as sr
-from symrobust.analysis.reduction_family import derived_family
-from symrobust.analysis.reduction_plant import Subject
+from symrobust.analysis.reduction.plant import Subject
+from symrobust.analysis.reduction.uncertainty import derived_family
 from symrobust.numeric.reduction.balanced_truncation import truncated
 from symrobust.numeric.reduction.h2_error import Model, Plant
 from symrobust.numeric.reduction.h2_optimal import triangular

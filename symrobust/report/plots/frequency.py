@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 from matplotlib.axes import Axes
 
-from symrobust.analysis.mu_curve import mu_curve
-from symrobust.analysis.scene import Scene
+from symrobust.analysis.plot_data.mu_curve import mu_curve
+from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.report.plots import style
 from symrobust.results.mu import Perturbed
 from symrobust.results.question import TITLES

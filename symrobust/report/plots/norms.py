@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from symrobust.analysis import cost
-from symrobust.analysis.curves import Window, norm_curve, refined
-from symrobust.analysis.scene import Scene
+from symrobust.analysis.plot_data.parameter_curves import Window, norm_curve, refined
+from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.model.specifications.pole_region import excess
 from symrobust.numeric.plot_samples import Sampler
 from symrobust.report.plots import style

@@ -7,8 +7,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from symrobust.analysis.curves import Window
-from symrobust.analysis.scene import Scene
+from symrobust.analysis.plot_data.parameter_curves import Window
+from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.base.rationals import is_infinite
 from symrobust.report.plots import style
 from symrobust.results.enclosure import Enclosure

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from scipy.ndimage import distance_transform_edt
 
 from symrobust.analysis import cost
+from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.analysis.problem import gauge_of
-from symrobust.analysis.scene import Scene
 from symrobust.base.rationals import to_double
 from symrobust.model.specifications.pole_region import excess
 from symrobust.numeric.plot_samples import Sampler

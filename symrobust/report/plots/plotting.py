@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from symrobust.analysis.scene import Scene
+from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.errors import ModelError, printable
 from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.report.plots import norms, poles

@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from symrobust.analysis import cost
-from symrobust.analysis.curves import pole_paths
-from symrobust.analysis.scene import Scene
+from symrobust.analysis.plot_data.parameter_curves import pole_paths
+from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.model.specifications.pole_region import Region, excess
 from symrobust.numeric.plot_samples import Sampler
 from symrobust.report.plots import style

@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 from matplotlib.axes import Axes
 
-from symrobust.analysis.curves import norm_curve
-from symrobust.analysis.scene import Scene
+from symrobust.analysis.plot_data.parameter_curves import norm_curve
+from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.report.plots import style
 from symrobust.results.question import Topic
 from symrobust.results.reduction import Reduction

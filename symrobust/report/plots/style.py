@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from symrobust.analysis.curves import Curve
+from symrobust.analysis.plot_data.parameter_curves import Curve
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval
 

@@ -1,0 +1,164 @@
+"""The largest squared norm on a stable box. Its reciprocal is closed in on as a radius is."""
+
+import math
+from collections.abc import Callable
+from itertools import islice
+
+from flint import fmpq
+
+from symrobust.analysis.bracketing import Outcome, bracket_text, close
+from symrobust.analysis.h2.centred_norm import CentredNorm
+from symrobust.analysis.several_parameters.dispatch import Path
+from symrobust.analysis.several_parameters.witness_candidates import higher_point, stepped
+from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
+from symrobust.exact.positivity.at_vertices import fails_first_at_corners, obstacle_within
+from symrobust.exact.positivity.on_box import Kind
+from symrobust.exact.several_parameters.tangent_zeros import stationary_point
+from symrobust.model.algebra.constant_matrix import Array, checked_double
+from symrobust.model.specifications.uncertainty_set import Gauge, Point
+from symrobust.results.finding import Finding
+
+_MOST_CORNERS, _QUICK_CELLS = 1024, 3000
+
+
+class _Peak:
+    horizon = fmpq(10) ** 30
+    doubt: fmpq | None = None
+
+    def __init__(self, path: Path, gauge: Gauge) -> None:
+        self._path, self._gauge, self._tolerance = path, gauge, path.options.tolerance
+        self.point: Point = tuple(x * 0 for x in gauge.centre)
+        self.value = fmpq(0)
+        self.failing: fmpq | None = None
+        self._try(self.point)
+
+    def _try(self, point: Point) -> None:
+        value = self._value_at(point)
+        if value > self.value:
+            self.point, self.value, self.failing = point, value, 1 / value
+
+    def _value_at(self, point: Point) -> fmpq:
+        return to_fmpq(self._path.norm_at(self._gauge.absolute(point)).lower)
+
+    def reached(self) -> fmpq:
+        """A number that the norm reaches at ``point``."""
+        return self.value
+
+    def _outcome(self, before: fmpq) -> Outcome:
+        return (
+            Outcome.IMPROVED
+            if self.value > before * (1 + self._tolerance / 8)
+            else Outcome.UNDECIDED
+        )
+
+
+class _ExactPeak(_Peak):
+    """It finds the largest value of the quotient above the norm."""
+
+    def __init__(self, path: Path, gauge: Gauge) -> None:
+        norm = CentredNorm(path, gauge)
+        (self._top, self._bottom), self._below = norm.above, norm.below
+        super().__init__(path, gauge)
+
+    def _value_at(self, point: Point) -> fmpq:
+        self._path.budget.check()
+        bottom = self._bottom(*point)
+        return self._top(*point) / bottom if bottom > 0 else fmpq(0)
+
+    def reached(self) -> fmpq:
+        top, bottom = self._below
+        return max(top(*self.point) / bottom(*self.point), fmpq(0))
+
+    def start(self) -> None:
+        for corner in islice(self._gauge.corners(), _MOST_CORNERS):
+            self._try(corner)
+
+    def is_settled(self) -> bool:
+        room, gauge = self.value * self._bottom - self._top, self._gauge
+        if room.is_zero():
+            return True
+        if not gauge.is_corner(self.point) or len(self.point) > 10:
+            return False
+        corners = [corner for corner in gauge.corners() if room(*corner) == 0]
+        return fails_first_at_corners(room, gauge, fmpq(1), corners, self._path.budget)
+
+    def examine(self, size: fmpq, *, quick: bool) -> Outcome:
+        before, gauge, budget = self.value, self._gauge, self._path.budget
+        room, bits = self._bottom - size * self._top, 24 - binary_exponent(self._tolerance)
+        effort = _QUICK_CELLS if quick else math.inf
+        obstacle = obstacle_within(room, gauge, fmpq(1), 4 * bits, budget, effort=effort)
+        if obstacle is None or obstacle.kind is Kind.TIRED:
+            return Outcome.SAFE if obstacle is None else Outcome.TIRED
+        self._try(obstacle.point)
+        self._try(higher_point(gauge, obstacle.point, self._local))
+        # Newton's method goes on where doubles stop.
+        box = gauge.box(fmpq(1))
+        for _ in range(2 + bits // 60):
+            room = self.value * self._bottom - self._top
+            free = [
+                i for i, x in enumerate(self.point) if x not in box[i] and room.degrees()[i] > 0
+            ]
+            polished = stationary_point(room, self.point, free, box, bits + 32, budget)
+            if gauge.size(polished) <= 1 and room(*polished) < -self._tolerance / 64 * self._top(
+                *polished
+            ):
+                self._try(polished)
+        return self._outcome(before)
+
+    def _local(self, point: Point, units: list[fmpq]) -> Callable[[Array], float]:
+        from symrobust.numeric.optimisation.local_search import in_doubles
+
+        top, bottom = (in_doubles(p, units) for p in (self._top, self._bottom))
+        return lambda y: top(y) / (bottom(y) or math.inf)
+
+
+class _NumericPeak(_Peak):
+    def start(self) -> None:
+        from symrobust.numeric.several_parameters.model import BoxModel
+
+        path, gauge = self._path, self._gauge
+        self._model = BoxModel(
+            path.problem.model, gauge.centre, performance=True, budget=path.budget
+        )
+        self._climb(max([self.point, *islice(gauge.corners(), _MOST_CORNERS)], key=self._rough))
+
+    def is_settled(self) -> bool:
+        return False
+
+    def examine(self, size: fmpq, *, quick: bool) -> Outcome:
+        from symrobust.numeric.several_parameters.branch_and_bound import find_doubt
+
+        if quick:
+            return Outcome.TIRED
+        before = self.value
+        doubt = find_doubt(self._model, self._gauge, fmpq(1), checked_double(1 / size))
+        if doubt is None:
+            return Outcome.SAFE
+        self._climb(doubt)
+        return self._outcome(before)
+
+    def _rough(self, point: Point) -> float:
+        return self._model.sample(self._gauge.absolute(point)).norm
+
+    def _climb(self, point: Point) -> None:
+        self._try(point)
+        self._try(
+            higher_point(
+                self._gauge, point, lambda p, units: lambda y: self._rough(stepped(p, units, y))
+            )
+        )
+
+
+def largest_norm(path: Path, gauge: Gauge) -> Finding:
+    search = (_ExactPeak if path.is_exact else _NumericPeak)(path, gauge)
+
+    def describe(safe: fmpq) -> str:
+        return f"Worst case between {bracket_text(search.value, 1 / safe if safe else None)}"
+
+    safe, is_exact, reason = close(search, path.options.tolerance, path.budget, describe)
+    lower = to_fraction(search.reached())
+    witness = tuple(map(to_fraction, gauge.absolute(search.point)))
+    upper = to_fraction(search.value) if is_exact else to_fraction(1 / safe) if safe else math.inf
+    if not (is_exact or lower or reason):
+        reason = "the norm cannot be told from zero"
+    return Finding(lower, upper, reason, witness=witness)

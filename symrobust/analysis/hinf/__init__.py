@@ -1,0 +1,1 @@
+"""The interval of one parameter for a bound on the H-infinity norm."""

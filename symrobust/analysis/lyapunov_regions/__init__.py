@@ -1,0 +1,1 @@
+"""Regions and bounds that one Lyapunov matrix guarantees."""

@@ -1,0 +1,1 @@
+"""Mu and skewed mu, their peaks over frequency, and robust performance."""

@@ -1,0 +1,245 @@
+"""Mu of a matrix, one irreducible part after another."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from symrobust.analysis.bracketing import bracket_text, close
+from symrobust.analysis.mu.real_blocks import is_small_real_problem, real_mu
+from symrobust.analysis.mu.search import MuSearch
+from symrobust.analysis.mu.shrinking import exactly_shrunk
+from symrobust.analysis.options import SEARCH_SECONDS, Options
+from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.rationals import Bound, to_fraction
+from symrobust.exact.mu import certificates
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.model.specifications.complex_matrix import ComplexMatrix
+from symrobust.model.specifications.uncertainty_set import Gauge
+from symrobust.numeric.linalg.floating_point import arithmetic
+from symrobust.numeric.mu.interior_point import Scaled
+from symrobust.numeric.mu.singularity import Constant
+from symrobust.results.finding import Finding
+from symrobust.results.mu import Scalings
+
+# Branch and bound runs unasked for up to so many real blocks.
+_BRANCHED_BLOCKS = 8
+# Exact ranks are taken up to this order.
+_SHRUNK_ORDER = 120
+# Beyond this, squares of the entries would leave the range of doubles.
+_MODERATE_EXPONENT = 100
+GAP = "the scaled upper bound and the best perturbation found do not meet"
+
+
+@dataclass(frozen=True)
+class Part:
+    finding: Finding
+    delta: np.ndarray | None = None
+    scalings: tuple[Scalings, ...] = ()
+
+
+def should_branch(structure: Structure, options: Options) -> bool:
+    unasked = structure.real.sum() <= _BRANCHED_BLOCKS and structure.has_tight_complex_bound
+    return bool(structure.real.any() and (unasked or options.budget.is_given))
+
+
+class Solver:
+    def __init__(self, options: Options, *, prove: bool) -> None:
+        self._options, self._prove = options, prove
+        self._budget = options.budget.with_default(SEARCH_SECONDS)
+
+    def solve(self, M: ComplexMatrix, structure: Structure) -> Part:
+        """The largest of the parts' values, with its Delta set into the whole structure."""
+        small, kept = structure, list(range(len(structure)))
+        # The ranks of a rounded matrix say nothing of the true ones.
+        is_small = max(M.shape) <= _SHRUNK_ORDER and not M.symbols
+        if is_small and any(b.is_repeated and b.rows > 1 for b in structure):
+            with suppress(OutOfTime):
+                M, small, kept = exactly_shrunk(M, structure, self._budget.share(0.5))
+        parts = []
+        with arithmetic(max(M.shape)):
+            for chosen in irreducible_parts(M.doubles, small):
+                inner, index = small.part(chosen)
+                part = self._irreducible(M if len(chosen) == len(small) else M[index], inner)
+                parts.append(
+                    replace(
+                        part,
+                        delta=_embedded(part.delta, inner, structure, [kept[i] for i in chosen]),
+                    )
+                )
+        if not parts:
+            return Part(Finding.exactly(fmpq(0)))
+        best = max(parts, key=lambda part: (part.finding.lower, part.delta is not None))
+        upper = max(part.finding.upper for part in parts)
+        alone = all(part is best or part.finding.upper <= best.finding.lower for part in parts)
+        finding = best.finding if alone else Finding(best.finding.lower, upper)
+        reason = next((part.finding.reason for part in parts if part.finding.reason), GAP)
+        within = finding.is_within(to_fraction(self._options.tolerance))
+        scalings = tuple(scaling for part in parts for scaling in part.scalings)
+        return Part(replace(finding, reason=None if within else reason), best.delta, scalings)
+
+    def _irreducible(self, M: ComplexMatrix, structure: Structure) -> Part:
+        if not structure.free.any():
+            return _skewed_to_nothing(self._irreducible(M, structure.all_free()))
+        if M.shape == (1, 1):
+            return _of_scalar(M, structure, self._options.bits)
+        exponent = math.frexp(np.abs(M.doubles).max())[1]
+        if structure.free.all() and abs(exponent) > _MODERATE_EXPONENT:
+            moderate = M.times(fmpq(2) ** -exponent)
+            return _times_power_of_two(self._irreducible(moderate, structure), exponent)
+        branch = should_branch(structure, self._options)
+        search = MuSearch(
+            Constant(M.doubles),
+            structure,
+            self._options.tolerance,
+            self._budget,
+            branch=branch,
+            exact=M if self._prove else None,
+        )
+        scaled = search.bound_at(0.0, min(self._options.double_tolerance, 1e-9))
+        if scaled.bound == math.inf and not structure.free.all():
+            fixed = np.flatnonzero(~structure.free).tolist()
+            inner, index = structure.part(fixed)
+            alone = _skewed_to_nothing(self.solve(M[index], inner.all_free()))
+            if alone.finding.is_infinite:
+                return Part(alone.finding, _embedded(alone.delta, inner, structure, fixed))
+        upper, scalings = self._upper(M, structure, scaled)
+        if not upper:
+            return Part(Finding.exactly(fmpq(0)), None, scalings)
+        reason = None
+        if self._prove and is_small_real_problem(M, structure):
+            found = real_mu(M, structure, self._options, self._budget)
+            if found is not None:
+                return Part(replace(found[0], upper=min(found[0].upper, upper)), found[1], scalings)
+        try:
+            search.climb(scaled, 0.0, attempts=3 if len(structure) > 10 else 8)
+        except OutOfTime:
+            reason = self._budget.expiry_reason
+        tolerance = self._options.tolerance
+        if not Finding(_reciprocal(search.failing), upper).is_within(to_fraction(tolerance)):
+            search.try_simple_corners(M, upper)
+        if branch and not Finding(_reciprocal(search.failing), upper).is_within(
+            to_fraction(tolerance)
+        ):
+            search.horizon = fmpq(10**6) / (
+                fmpq(*upper.as_integer_ratio()) if upper < math.inf else 1
+            )
+            safe = fmpq(0) if upper == math.inf else 1 / fmpq(*upper.as_integer_ratio())
+            bracket = close(search, tolerance, self._budget, partial(describe, search), safe)
+            upper, reason = _reciprocal(bracket.safe) if bracket.safe else upper, bracket.reason
+        delta = None if search.best is None else search.best.delta
+        return Part(Finding(_reciprocal(search.failing), upper, reason), delta, scalings)
+
+    def _upper(
+        self, M: ComplexMatrix, structure: Structure, scaled: Scaled
+    ) -> tuple[Bound, tuple[Scalings, ...]]:
+        factors = certificates.structured(structure, scaled.D_out, scaled.D_in, scaled.G)
+        free, fixed = structure.free[structure.w_labels], np.flatnonzero(~structure.free).tolist()
+        for bound in (
+            scaled.bound * (1 + slack)
+            for slack in (0, 1e-12, 1e-9, 1e-6, 1e-2)
+            if scaled.bound < math.inf
+        ):
+            levels = np.where(free, bound, 1).tolist()
+            if not self._prove or certificates.holds_scalings(M, structure, factors, levels):
+                return Fraction(bound), (
+                    Scalings(M.doubles, structure.code, fixed, *factors, bound),
+                )
+        return math.inf, ()
+
+
+def describe(search: MuSearch, safe: fmpq) -> str:
+    lower = fmpq(0) if search.failing is None else 1 / search.failing
+    return f"mu between {bracket_text(lower, 1 / safe if safe else None)}"
+
+
+def _reciprocal(size: fmpq | None) -> Fraction:
+    return Fraction(0) if size is None else 1 / to_fraction(size)
+
+
+def irreducible_parts(M: np.ndarray, structure: Structure) -> list[list[int]]:
+    """The sets of blocks that lie on common loops. Any other block has no effect."""
+    rows, columns = np.nonzero(M)
+    pairs = structure.z_labels[rows], structure.w_labels[columns]
+    if not len(rows):
+        return []
+    # From the pairs themselves SciPy 1.13.0 keeps repeated edges, and finds wrong components.
+    graph = np.zeros((len(structure),) * 2, bool)
+    graph[pairs] = True
+    count, labels = connected_components(csr_array(graph), connection="strong")
+    groups = [np.flatnonzero(labels == label).tolist() for label in range(count)]
+    return [group for group in groups if len(group) > 1 or graph[group[0], group[0]]]
+
+
+def _embedded(
+    delta: np.ndarray | None, inner: Structure, outer: Structure, places: list[int]
+) -> np.ndarray | None:
+    if delta is None:
+        return None
+    whole = np.zeros(outer.shape[::-1], complex)
+    for block, w, z, place in zip(inner, inner.w, inner.z, places, strict=True):
+        target = whole[outer.w[place], outer.z[place]]
+        target[...] = (
+            delta[w.start, z.start] * np.eye(len(target)) if block.is_repeated else delta[w, z]
+        )
+    return whole
+
+
+def _times_power_of_two(part: Part, exponent: int) -> Part:
+    factor, found = Fraction(2) ** exponent, part.finding
+    unit = math.ldexp(1, exponent)
+    scalings = (replace(s, M=s.M * unit, G=s.G * unit, bound=s.bound * unit) for s in part.scalings)
+    scaled = Finding(found.lower * factor, found.upper * factor, found.reason)
+    return Part(scaled, None if part.delta is None else part.delta / unit, tuple(scalings))
+
+
+def _skewed_to_nothing(part: Part) -> Part:
+    """nu of fixed blocks alone, from their mu."""
+    if part.finding.lower >= 1:
+        return Part(Finding.infinite(), part.delta)
+    if part.finding.upper < 1:
+        return Part(Finding.exactly(fmpq(0)), None, part.scalings)
+    return Part(
+        Finding(
+            Fraction(0),
+            math.inf,
+            "it could not be decided whether mu of the fixed blocks is below 1",
+        )
+    )
+
+
+def _of_scalar(M: ComplexMatrix, structure: Structure, bits: int) -> Part:
+    real, imaginary = (part[0, 0] for part in M.exact)
+    if structure.real[0] and imaginary:
+        return Part(Finding.exactly(fmpq(0)))
+    square, one = real**2 + imaginary**2, (fmpq(1), fmpq(1))
+    upper = Gauge(one, one, one, 2).size((real, imaginary), bits)
+    blur, form = 1 + 2 * M.rounding, partial(_modulus, M)
+    found = Finding(to_fraction(square / upper / blur), to_fraction(upper * blur), closed_form=form)
+    unit = np.ones((1, 1), complex)
+    evidence = Scalings(
+        M.doubles,
+        structure.code,
+        [],
+        unit,
+        unit,
+        0 * unit,
+        float(np.nextafter(float(found.upper), math.inf)),
+    )
+    return Part(found, 1 / M.doubles, (evidence,))
+
+
+def _modulus(M: ComplexMatrix, budget: Budget) -> Any:
+    import sympy
+
+    from symrobust.model.algebra.sympy_forms import rational
+
+    parts = [p.to_sympy()[0, 0] for p in M.symbols] or [rational(p[0, 0]) for p in M.exact]
+    return sympy.sqrt(parts[0] ** 2 + parts[1] ** 2)

@@ -1,0 +1,144 @@
+"""The structured singular value of a matrix, and its skewed form."""
+
+import math
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from symrobust.analysis.cost import PROVED_MU_ORDER
+from symrobust.analysis.irrationals import finely_rounded
+from symrobust.analysis.mu.irreducible_parts import Part, Solver
+from symrobust.analysis.options import (
+    DOUBLE_DIGITS,
+    Options,
+    ProgressCallback,
+    read_options,
+    refuse_companion,
+)
+from symrobust.base.rationals import is_infinite
+from symrobust.model.specifications.block_structure import Structure, read_blocks, require_fit
+from symrobust.model.specifications.complex_matrix import ComplexMatrix, read_complex
+from symrobust.results.finding import lazy_form
+from symrobust.results.mu import Perturbed
+from symrobust.results.question import Topic
+from symrobust.results.result import Agreement, CrossCheck, Guarantee
+
+_SPARE_BITS = 128
+_ROUNDED_NOTE = "irrational entries were rounded, and the bounds allow for that"
+
+
+def mu(
+    M: Any,
+    blocks: Any,
+    *,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> Perturbed:
+    """One over the size of the smallest structured Delta with ``det(I - M Delta) = 0``; or 0.
+
+    Parameters
+    ----------
+    M : matrix
+        Real or complex.
+    blocks : list of pairs
+        MATLAB's code: ``[-r, 0]`` is a real scalar repeated r times, ``[r, 0]`` a complex one,
+        and ``[r, c]`` a full complex block with r rows and c columns in Delta.
+    method : {"auto", "exact", "numeric"}
+        ``"exact"`` checks the evidence in ball arithmetic, as ``"auto"`` does up to order 30.
+    timeout : float, optional
+        For branch and bound on the real blocks. Without it that runs, for up to 60 s, only
+        where it can close the gap.
+
+    Returns
+    -------
+    Perturbed
+        ``.witness`` attains the lower bound, and ``.scalings`` show the upper one. Where the two
+        stay apart, it is not ``converged``.
+
+    References
+    ----------
+    Fan, Tits and Doyle (1991).
+
+    Examples
+    --------
+    >>> print(f"{mu([[0, 4], [1, 0]], [[1, 1], [1, 1]]):.6f}")
+    2.000000
+    """
+    options = read_options(digits, rtol, method, timeout, progress)
+    if getattr(M, "shape", None) == (0, 0) and not len(blocks):
+        # All that `shrink` leaves of a matrix without loops.
+        M, blocks = [[0]], [[1, 1]]
+    return _of_matrix(M, read_blocks(blocks), options)
+
+
+def nu(
+    M: Any,
+    blocks: Any,
+    fixed: Any,
+    *,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> Perturbed:
+    """Skewed mu: as `mu`, but the blocks whose indices are in ``fixed`` have size 1 at most.
+
+    It is infinite if the fixed blocks alone can make ``I - M Delta`` singular. Its
+    ``.cross_check`` tests it as the fixed point of the iteration through mu.
+
+    References
+    ----------
+    Fan and Tits (1992), Theorems 4.1, 5.1 and 6.1.
+
+    Examples
+    --------
+    >>> print(f"{nu([[0.5, 1], [1, 0]], [[1, 1], [1, 1]], fixed=[0]):.6f}")
+    2.000000
+    """
+    options = read_options(digits, rtol, method, timeout, progress)
+    return _of_matrix(M, read_blocks(blocks, fixed), options)
+
+
+def _of_matrix(source: Any, structure: Structure, options: Options) -> Perturbed:
+    refuse_companion(options)
+    M = finely_rounded(read_complex(source), options.bits + _SPARE_BITS)
+    require_fit(structure, M.shape, "M")
+    small = max(M.shape) <= PROVED_MU_ORDER or options.exceeds_doubles
+    prove = options.method == "exact" or (options.method == "auto" and small)
+    found = Solver(options, prove=prove).solve(M, structure)
+    finding, skewed = found.finding, not structure.free.all()
+    return Perturbed(
+        lower=finding.lower,
+        upper=finding.upper,
+        digits=options.digits if prove else min(options.digits, DOUBLE_DIGITS),
+        guarantee=Guarantee.PROVED if prove else Guarantee.NUMERICAL,
+        method="exact" if prove else "numeric",
+        reason=finding.reason,
+        notes=(_ROUNDED_NOTE,) * bool(M.symbols),
+        delta=found.delta,
+        scalings=found.scalings,
+        _closed_form=lazy_form(finding, options.budget.timeout),
+        _check=partial(_through_mu, M, structure, found) if skewed else None,
+        _topic=Topic("nu" if skewed else "mu"),
+    )
+
+
+def _through_mu(M: ComplexMatrix, structure: Structure, found: Part) -> CrossCheck:
+    """Theorem 4.1 of Fan and Tits, with Brent's method for its slow fixed-point iteration."""
+    from symrobust.numeric.mu.upper_bound import skewed_by_iteration
+
+    lower, upper = found.finding.lower, found.finding.upper
+    if is_infinite(upper) or not lower:
+        return CrossCheck(Agreement.NOT_RUN, "the iteration through mu needs a finite nu above 0")
+    value = skewed_by_iteration(M.doubles, structure, float(upper))
+    source = f"the iteration through mu's upper bound gives {value:.10g}"
+    if value < lower * (1 - Fraction(1, 10**6)):
+        return CrossCheck(Agreement.DISAGREES, source)
+    change = abs(value / float(upper) - 1)
+    if not change < 1e-6:
+        return CrossCheck(Agreement.INCONCLUSIVE, source)
+    return CrossCheck(Agreement.AGREES, source, min(9, math.floor(-math.log10(change or 1e-9))))

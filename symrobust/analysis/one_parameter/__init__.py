@@ -1,0 +1,1 @@
+"""The intervals and the sets of one parameter."""

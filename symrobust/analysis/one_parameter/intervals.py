@@ -1,0 +1,189 @@
+"""How far one parameter may move before stability, or an H2 bound, is lost."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from flint import fmpq
+
+from symrobust.analysis import assumptions
+from symrobust.analysis.cross_check import ends_around, lazy_check
+from symrobust.analysis.d_stability import all_checks, by_edge, joined, nearest
+from symrobust.analysis.kernels import Answer, Kernel, solve
+from symrobust.analysis.options import Options, ProgressCallback, read_gamma, read_options
+from symrobust.analysis.problem import Problem
+from symrobust.base.rationals import to_fmpq, to_fraction
+from symrobust.errors import AssumptionError
+from symrobust.model.specifications.pole_region import read_region
+from symrobust.model.systems.uncertain_system import UncertainSystem
+from symrobust.results.enclosure import Enclosure
+from symrobust.results.finding import Finding
+from symrobust.results.interval import End, Interval
+from symrobust.results.question import Topic
+from symrobust.results.result import CrossCheck
+
+
+def stability_interval(
+    system: UncertainSystem,
+    *,
+    region: Any = None,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> Interval:
+    """The largest open interval around the nominal value in which the model is stable.
+
+    Parameters
+    ----------
+    system : UncertainSystem
+        With one parameter, and stable at its nominal value.
+    region : Region, optional
+        Keep the poles inside this. Each end then says which ``edge`` is reached.
+    digits : int, optional
+        Significant digits; 20 by default on the exact path. More than 15 mean the exact path.
+    rtol : float
+        The relative width that the fast path aims for.
+    method : {"auto", "exact", "numeric", "companion"}
+        ``"auto"`` proves what it can prove in a few seconds, and else takes the fast path, which
+        costs O(n^3) a step. ``"companion"`` is the O(n^6) method of the paper.
+    timeout : float, optional
+        Seconds. After them the result is the wider enclosure that holds, and not ``converged``.
+    progress : callable, optional
+        Called with a `Progress` now and then.
+
+    Returns
+    -------
+    Interval
+        ``"proved"`` on the exact path, and otherwise ``"numerical"``.
+
+    Raises
+    ------
+    AssumptionError
+        If the model does not have one parameter, or is not stable at the nominal value.
+    LimitError
+        If the time or the precision ran out before any enclosure held.
+
+    References
+    ----------
+    Zhao, Grimble and Stoustrup (1999), Algorithm 4.2.
+
+    Examples
+    --------
+    >>> interval = stability_interval(UncertainSystem("[0 1; -2 q^2 - 2]"))
+    >>> print(interval, interval.right.cause, interval.right.frequency)
+    (-1.4142135623730950488, 1.4142135623730950488) instability 1.4142135623730950488
+    """
+    options, wanted = read_options(digits, rtol, method, timeout, progress), read_region(region)
+    if wanted is None:
+        return _interval(Topic("stability_interval", system), options)
+    origin = to_fmpq(assumptions.only_parameter(system).nominal)
+    answers = by_edge(system, wanted, options, lambda part, own: around_nominal(part, None, own))
+    ends = [nearest([answer.findings[side > 0] for answer in answers], side) for side in (-1, 1)]
+    check = all_checks([ends_check(answer, origin, None, options) for answer in answers])
+    return interval_result(
+        Topic("stability_interval", system, region=wanted), joined(answers, ends), check
+    )
+
+
+def h2_interval(
+    system: UncertainSystem,
+    gamma: Any,
+    *,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> Interval:
+    """The largest open interval around the nominal value with stability and ``H2^2 < gamma``.
+
+    ``gamma`` bounds the **squared** norm. The keywords are those of `stability_interval`.
+
+    Raises
+    ------
+    AssumptionError
+        If the nominal point is not stable or not below ``gamma``, if B or C is missing, or if D
+        is not zero in continuous time.
+
+    References
+    ----------
+    Zhao, Grimble and Stoustrup (1999), Algorithm 4.4.
+
+    Examples
+    --------
+    >>> print(h2_interval(UncertainSystem("q - 1", 1, 1), gamma=2))
+    (-inf, 0.75)
+    """
+    options = read_options(digits, rtol, method, timeout, progress)
+    return _interval(Topic("h2_interval", system, to_fraction(read_gamma(gamma))), options)
+
+
+def _interval(topic: Topic, options: Options) -> Interval:
+    system, gamma = topic.system, None if topic.bound is None else to_fmpq(topic.bound)
+    answer = around_nominal(system, gamma, options)
+    check = ends_check(answer, to_fmpq(system.parameters[0].nominal), gamma, options)
+    return interval_result(topic, answer, check)
+
+
+def around_nominal(system: UncertainSystem, gamma: fmpq | None, options: Options) -> Answer:
+    """The two ends."""
+    parameter, performance = assumptions.only_parameter(system), gamma is not None
+    if performance:
+        assumptions.require_finite_norm(system)
+    assumptions.require_defined(system, performance=performance)
+    origin, place = to_fmpq(parameter.nominal), assumptions.nominal_text([parameter])
+
+    def question(kernel: Kernel, problem: Problem) -> list[Finding]:
+        if not kernel.is_stable_at(origin):
+            raise AssumptionError(
+                f"{assumptions.instability_text(problem, origin, place, options.budget)}. "
+                "Choose a nominal value where it is stable; stability_set gives all of them."
+            )
+        if gamma is not None:
+            assumptions.require_below(kernel.norm_at(origin), gamma, place)
+        return list(kernel.ends(origin, gamma))
+
+    return solve(system, options, question, performance=performance)
+
+
+def ends_check(
+    answer: Answer, inside: fmpq, gamma: fmpq | None, options: Options
+) -> Callable[[], CrossCheck] | None:
+    """The cross-check of an answer's two ends, from a point between them."""
+    return lazy_check(
+        answer,
+        answer.findings,
+        partial(ends_around, [inside], gamma),
+        options.budget.timeout,
+        performance=gamma is not None,
+    )
+
+
+def interval_result(
+    topic: Topic, answer: Answer, check: Callable[[], CrossCheck] | None
+) -> Interval:
+    """The interval between two findings."""
+    answer = replace(answer, distance=abs(topic.system.parameters[0].nominal))
+    left, right = (replace(_end(answer, found), _check=check) for found in answer.findings)
+    name = answer.problem.model.names[0]
+    labels = answer.labels(*answer.findings)
+    return Interval(**labels, parameter=name, left=left, right=right, _topic=topic, _check=check)
+
+
+def _end(answer: Answer, found: Finding) -> End:
+    frequency = (
+        None
+        if found.frequency is None
+        else Enclosure(**replace(answer, distance=Fraction(0)).number(found.frequency))
+    )
+    return End(
+        **answer.number(found),
+        cause=found.cause,
+        frequency=frequency,
+        edge=found.edge,
+        _root=found.root,
+    )

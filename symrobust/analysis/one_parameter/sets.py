@@ -1,0 +1,149 @@
+"""Every interval of one parameter in which stability, or an H2 bound, holds."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any, cast
+
+from flint import fmpq
+
+from symrobust.analysis import assumptions
+from symrobust.analysis.cross_check import ends_around, lazy_check
+from symrobust.analysis.d_stability import all_checks, by_edge, joined, nearest, order
+from symrobust.analysis.kernels import Answer, Kernel, solve
+from symrobust.analysis.one_parameter.intervals import ends_check, interval_result
+from symrobust.analysis.options import Options, ProgressCallback, read_gamma, read_options
+from symrobust.analysis.problem import Problem
+from symrobust.base.rationals import to_fmpq, to_fraction
+from symrobust.errors import ModelError
+from symrobust.exact.one_parameter.kernel import ExactKernel
+from symrobust.model.specifications.pole_region import read_region
+from symrobust.model.systems.uncertain_system import UncertainSystem
+from symrobust.results.finding import Finding
+from symrobust.results.interval import Interval, IntervalSet
+from symrobust.results.question import Topic
+from symrobust.results.result import CrossCheck
+
+
+def stability_set(
+    system: UncertainSystem,
+    *,
+    region: Any = None,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> IntervalSet:
+    """Every open interval of the real line in which the model is stable, from left to right.
+
+    The nominal value plays no part. Only the exact path gives sets; the other keywords are those
+    of `stability_interval`.
+
+    Examples
+    --------
+    >>> print(stability_set(UncertainSystem("1 - q^2")))
+    (-inf, -1), (1, inf)
+    """
+    options, wanted = read_options(digits, rtol, method, timeout, progress), read_region(region)
+    topic = Topic("stability_set", system, region=wanted)
+    return _whole_line(topic, options) if wanted is None else _in_region(topic, options)
+
+
+def h2_set(
+    system: UncertainSystem,
+    gamma: Any,
+    *,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> IntervalSet:
+    """Every open interval with stability and ``H2^2 < gamma``, as in `stability_set`.
+
+    ``gamma`` bounds the **squared** norm.
+
+    Examples
+    --------
+    >>> print(h2_set(UncertainSystem(-1, 1, "q^2 - 5"), gamma=8))
+    (-3, -1), (1, 3)
+    """
+    options = read_options(digits, rtol, method, timeout, progress)
+    return _whole_line(Topic("h2_set", system, to_fraction(read_gamma(gamma))), options)
+
+
+def _whole_line(topic: Topic, options: Options) -> IntervalSet:
+    gamma = None if topic.bound is None else to_fmpq(topic.bound)
+    answer, points, check = _members(topic.system, gamma, options)
+    parts = [replace(answer, findings=pair) for pair in _pairs(answer)]
+    checks = (
+        ends_check(part, point, gamma, options) for part, point in zip(parts, points, strict=True)
+    )
+    members = [interval_result(topic, *pair) for pair in zip(parts, checks, strict=True)]
+    return _set(topic, answer, members, check)
+
+
+def _in_region(topic: Topic, options: Options) -> IntervalSet:
+    assumptions.only_parameter(topic.system)
+    checks = []
+
+    def ask(part: UncertainSystem, own: Options) -> Answer:
+        answer, _, check = _members(part, None, own)
+        checks.append(check)
+        return answer
+
+    answers = by_edge(topic.system, topic.region, options, ask)
+    common = []
+    for choice in product(*map(_pairs, answers)):
+        left, right = (nearest([pair[side > 0] for pair in choice], side) for side in (-1, 1))
+        common += [left, right] if order(left, right) < 0 else []
+    answer, check = joined(answers, common), all_checks(checks)
+    members = [interval_result(topic, replace(answer, findings=p), check) for p in _pairs(answer)]
+    return _set(topic, answer, members, check)
+
+
+def _members(
+    system: UncertainSystem, gamma: fmpq | None, options: Options
+) -> tuple[Answer, list[fmpq], Callable[[], CrossCheck] | None]:
+    """All the ends, a point in each interval, and their cross-check."""
+    assumptions.only_parameter(system)
+    performance = gamma is not None
+    if performance:
+        assumptions.require_finite_norm(system)
+    if options.method not in ("auto", "exact"):
+        raise ModelError(
+            f"method: The method '{options.method}' finds only the interval around a stable "
+            "nominal value. For every interval, use the method 'exact'."
+        )
+    points: list[fmpq] = []
+
+    def question(kernel: Kernel, problem: Problem) -> list[Finding]:
+        members = list(cast(ExactKernel, kernel).intervals(gamma))
+        points[:] = [point for point, _, _ in members]
+        return [end for _, *ends in members for end in ends]
+
+    exact = replace(options, method="exact")
+    answer = solve(system, exact, question, performance=performance, has_fast_path=False)
+    check = lazy_check(
+        answer,
+        answer.findings,
+        partial(ends_around, points, gamma),
+        options.budget.timeout,
+        performance=performance,
+    )
+    return answer, points, check
+
+
+def _pairs(answer: Answer) -> list[list[Finding]]:
+    return [answer.findings[start : start + 2] for start in range(0, len(answer.findings), 2)]
+
+
+def _set(
+    topic: Topic, answer: Answer, intervals: list[Interval], check: Callable[[], CrossCheck] | None
+) -> IntervalSet:
+    name, labels = answer.problem.model.names[0], answer.labels(*answer.findings)
+    return IntervalSet(
+        **labels, parameter=name, intervals=tuple(intervals), _check=check, _topic=topic
+    )

@@ -1,0 +1,1 @@
+"""Every answer that applies to a model, as the commands print them."""

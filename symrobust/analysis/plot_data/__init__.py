@@ -1,0 +1,1 @@
+"""The curves and the further answers that the pictures show."""

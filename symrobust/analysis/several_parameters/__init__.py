@@ -1,0 +1,1 @@
+"""The radii of several parameters."""
