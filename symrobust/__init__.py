@@ -75,8 +75,8 @@ if TYPE_CHECKING:
     from symrobust.results.verdicts import Report as Report
     from symrobust.results.verdicts import Suggestion as Suggestion
     from symrobust.results.verdicts import Verdict as Verdict
-    from symrobust.verify.judging import assert_printed as assert_printed
-    from symrobust.verify.judging import verify as verify
+    from symrobust.verify.verification import assert_printed as assert_printed
+    from symrobust.verify.verification import verify as verify
 
 __version__ = "0.1.0"
 
@@ -126,7 +126,7 @@ _EXPORTS = {
         "Verdict",
     ),
     "results.radius_and_worst_case": ("Radius", "WorstCase"),
-    "verify.judging": ("assert_printed", "verify"),
+    "verify.verification": ("assert_printed", "verify"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

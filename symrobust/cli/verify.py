@@ -32,7 +32,7 @@ def verify(
     with reported_errors():
         from symrobust.report import verdicts
         from symrobust.results.verdicts import Verdict
-        from symrobust.verify.judging import verify as judged
+        from symrobust.verify.verification import verify as judged
 
         form = given.chosen_format(json=json, markdown=markdown, latex=latex)
         with progress_display() as progress:

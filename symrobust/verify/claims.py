@@ -13,7 +13,7 @@ from symrobust.files.text import as_path, decode, read_bytes
 from symrobust.files.writing import model_document
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.verdicts import Verdict
-from symrobust.verify.printed import Printed, printed_ends, read_printed
+from symrobust.verify.printed_number import Printed, printed_ends, read_printed
 
 FORMAT = 1
 _MOST_REPORTED_STATES = 50

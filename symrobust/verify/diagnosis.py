@@ -12,8 +12,8 @@ from symrobust.base.rationals import is_infinite
 from symrobust.errors import SymrobustError
 from symrobust.results.verdicts import Suggestion, Verdict
 from symrobust.verify.claims import Claim, ModelSource
-from symrobust.verify.quantities import Calculator, shown
-from symrobust.verify.runner import Runner
+from symrobust.verify.jobs import Runner
+from symrobust.verify.true_values import Calculator, shown
 
 _NUMBER = re.compile(r"(?:(?<![\w.)\]])-)?(?<![\w.^])[0-9]+(?:\.[0-9]+)?")
 _NOT_INPUTS = ("name", "file", "variable", "rounded", "format", "sign", "parameters")

@@ -10,8 +10,8 @@ from symrobust.base.decimals import decimal_text, short_text
 from symrobust.results.finding import Finding
 from symrobust.results.verdicts import InputRounding, Verdict
 from symrobust.verify.claims import Claim, ModelSource
-from symrobust.verify.printed import Printed, read_printed
-from symrobust.verify.quantities import Calculator
+from symrobust.verify.printed_number import Printed, read_printed
+from symrobust.verify.true_values import Calculator
 
 Shares = tuple[Fraction, ...]
 # Just inside the tie, so that the inputs surely round to the printed ones.

@@ -15,7 +15,7 @@ from symrobust.files.data_files import DataFile
 from symrobust.model.conversion import to_matrix
 from symrobust.model.notation.names import Scope
 from symrobust.model.specifications.complex_matrix import read_complex
-from symrobust.verify.printed import read_printed
+from symrobust.verify.printed_number import read_printed
 from tests.model.pasted_cases import DISPLAYS, REFUSED
 
 pytestmark = pytest.mark.filterwarnings("error::symrobust.ModelWarning")

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import symrobust as sr
-from symrobust.verify.printed import read_printed
+from symrobust.verify.printed_number import read_printed
 
 WIDE = Context(prec=120)
 squares = st.fractions(Fraction(1, 1000), 1000, max_denominator=1000)

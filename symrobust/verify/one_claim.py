@@ -14,9 +14,9 @@ from symrobust.results.result import weakest
 from symrobust.results.verdicts import Judgement, Verdict
 from symrobust.verify.claims import Claim, ClaimsFile
 from symrobust.verify.counterexamples import counterexample
-from symrobust.verify.printed import Printed, combined
-from symrobust.verify.quantities import Calculator, Number
+from symrobust.verify.printed_number import Printed, combined
 from symrobust.verify.rounded_inputs import RoundedInputs
+from symrobust.verify.true_values import Calculator, Number
 
 _WRONG = (Verdict.CONSERVATIVE, Verdict.REFUTED)
 

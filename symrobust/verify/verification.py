@@ -11,10 +11,10 @@ from symrobust.base.strict_json import as_plain
 from symrobust.results.verdicts import Judgement, Report, Suggestion, Verdict
 from symrobust.verify.claims import Claim, ClaimsFile, read_claims, read_numbers
 from symrobust.verify.diagnosis import suggestions_for
-from symrobust.verify.judge import Judge
-from symrobust.verify.printed import combined
-from symrobust.verify.quantities import numbers_of
-from symrobust.verify.runner import Runner
+from symrobust.verify.jobs import Runner
+from symrobust.verify.one_claim import Judge
+from symrobust.verify.printed_number import combined
+from symrobust.verify.true_values import numbers_of
 
 _PACKAGES = ("symrobust", "python-flint", "mpmath", "numpy", "scipy", "sympy")
 _DIAGNOSIS_SECONDS = 120.0
