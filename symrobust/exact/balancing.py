@@ -68,7 +68,7 @@ class Balancing:
             return _rounded(plant, (W * V).solve(W), V)
 
 
-def balancing(plant: ExactPlant, scales: Array, budget: Budget) -> Balancing:
+def balanced_coordinates(plant: ExactPlant, scales: Array, budget: Budget) -> Balancing:
     """``scales`` are rough sizes of the states, which save bits.
 
     Raises

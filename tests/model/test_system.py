@@ -138,15 +138,15 @@ def test_a_letter_beside_s_is_a_factor_or_is_refused():
 
 
 def test_one_entry_of_a_large_closed_loop_reads_little_of_it(monkeypatch):
-    from symrobust.model.algebra import matrix
+    from symrobust.model.algebra import constant_matrix, matrix
 
     rng, n = np.random.default_rng(0), 150
     A, B, C = (rng.normal(size=shape) for shape in ((n, n), (n, 8), (8, n)))
     closed = sr.UncertainSystem(A, B, C).feedback(
         sr.UncertainSystem(-1, [[1] * 8], [[1]] * 8, "eye(8)")
     )
-    reads, exact = [], constant.shortest_decimal
-    monkeypatch.setattr(constant, "shortest_decimal", lambda x: reads.append(x) or exact(x))
+    reads, exact = [], constant_matrix.shortest_decimal
+    monkeypatch.setattr(constant_matrix, "shortest_decimal", lambda x: reads.append(x) or exact(x))
     entry = matrix.as_constant(closed.A).entry(3, 5)
     assert entry == exact(A[3, 5].item()) - sum(
         exact(b) * exact(c) for b, c in zip(B[3].tolist(), C[:, 5].tolist(), strict=True)

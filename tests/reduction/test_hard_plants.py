@@ -9,6 +9,7 @@ import pytest
 import scipy.linalg
 
 import symrobust as sr
+from symrobust.analysis.reduction import costs, methods
 from symrobust.base import budget
 from symrobust.numeric.reduction.balanced_truncation import truncated
 from symrobust.numeric.reduction.h2_error import Coordinates, Model, Plant
@@ -228,7 +229,7 @@ def test_without_a_worst_case_the_model_is_still_given(monkeypatch):
     def refuse(*_, **__):
         raise sr.LimitError("too large")
 
-    monkeypatch.setattr(reduction_costs, "worst_case_h2_squared", refuse)
+    monkeypatch.setattr(costs, "worst_case_h2_squared", refuse)
     found = sr.reduce_model(sr.example("two_masses"), 2, "balanced")
     worst = found.worst_case_cost
     assert (worst.lower, worst.upper) == (found.nominal_cost.lower, math.inf)
@@ -239,6 +240,6 @@ def test_memory_is_a_limit(monkeypatch):
     many_ports = sr.UncertainSystem(-np.eye(200), np.eye(200), np.eye(200))
     with pytest.raises(sr.LimitError, match="would need about"):
         sr.reduce_model(many_ports, 100)
-    monkeypatch.setattr(reduction_methods, "h2_optimal", lambda *_: np.empty(2**59))
+    monkeypatch.setattr(methods, "h2_optimal", lambda *_: np.empty(2**59))
     with pytest.raises(sr.LimitError, match="memory ran out"):
         sr.reduce_model(sr.example("two_masses"), 2)

@@ -10,7 +10,7 @@ from flint import arb_mat, fmpq_mat
 
 from symrobust.base.budget import Budget
 from symrobust.errors import LimitError
-from symrobust.exact import balancing
+from symrobust.exact.balancing import ExactPlant, NotStable, balanced_coordinates
 from symrobust.exact.mu.similarity import transformed
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Array
@@ -32,7 +32,7 @@ def well_conditioned(
     if not 1 < len(given[0]) <= _MOST_ORDER or not given[3].size:
         return best
     least = math.inf
-    with suppress(LimitError, balancing.NotStable):
+    with suppress(LimitError, NotStable):
         for found in _realisations(space, given[:3], budget, discrete=bool(sample_time)):
             error, unavoidable = _errors([*found, given[3]], sample_time, budget)
             if error < least:
@@ -48,9 +48,7 @@ def _realisations(
     A, B, C = (matrix.as_constant(part).to_flint() for part in space[:3])
     yield from _nearly_triangular(A, B, C, given[0], [], _BITS)
     yield given
-    found = balancing.balancing(
-        balancing.ExactPlant(A, B, C, discrete), balancing(given[0]), budget
-    )
+    found = balanced_coordinates(ExactPlant(A, B, C, discrete), balancing(given[0]), budget)
     basis, bits = found.T.mid(), 2 * found.bits
     balanced = transformed(A, B, C, [basis], bits)
     if balanced is not None and all(np.isfinite(part).all() for part in balanced):

@@ -10,7 +10,13 @@ from flint import fmpq_mat
 
 from symrobust.base.budget import Budget
 from symrobust.errors import LimitError
-from symrobust.exact.balancing import Balancing, ExactPlant, NotStable, balancing, require_stable
+from symrobust.exact.balancing import (
+    Balancing,
+    ExactPlant,
+    NotStable,
+    balanced_coordinates,
+    require_stable,
+)
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Array, Decimals
 from symrobust.model.algebra.irrational import Irrational, approximate
@@ -130,7 +136,7 @@ class RoundedPlant:
             scales = preconditioning.balancing(self.given.A)
         except LimitError:
             scales = np.ones(self._states)
-        return balancing(self.exact, scales, budget)
+        return balanced_coordinates(self.exact, scales, budget)
 
     def _refuse_plain_instability(self, budget: Budget) -> None:
         with suppress(np.linalg.LinAlgError):
