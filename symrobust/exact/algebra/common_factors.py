@@ -95,7 +95,8 @@ def _trimmed(polynomial: fmpq_mpoly, constants: Constants) -> fmpq_mpoly:
 
 def _primitive(symbols: list[fmpq_mpoly], constants: Constants) -> list[fmpq_mpoly]:
     symbols = [constants.reduced(p) for p in symbols]
-    content = without_content(x for p in symbols for x in constants.coefficients(p).values())[0]
+    numbers = (x for p in symbols for x in constants.coefficients(p).values())
+    content = without_content(numbers, Budget())[0]
     parts = [p / content for p in symbols]
     unit = reduce(fmpq.gcd, (value for part in parts for value in part.coeffs()))
     return [part / unit for part in parts]

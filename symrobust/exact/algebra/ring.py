@@ -68,15 +68,21 @@ def allow_product(one: Element, other: Element, budget: Budget, work: float = 1.
     budget.allow(work * min(pairs * words * 2e-9, min(dense, 10**30) * words * 2e-7))
 
 
-def without_content(elements: Iterable[Element]) -> tuple[Element, list[Element]]:
+def without_content(elements: Iterable[Element], budget: Budget) -> tuple[Element, list[Element]]:
     """The greatest common divisor, and the polynomials divided by it."""
     items = list(elements)
     content = items[0] * 0
     for item in sorted(items, key=len):
+        allow_product(content, item, budget, work=4)
         content = content.gcd(item)
         if content == 1:
             return content, items
-    return (content + 1, items) if content == 0 else (content, [item / content for item in items])
+    if content == 0:
+        return content + 1, items
+    for index, item in enumerate(items):
+        budget.check()
+        items[index] = item / content
+    return content, items
 
 
 @dataclass(frozen=True)

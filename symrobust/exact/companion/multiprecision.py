@@ -49,7 +49,7 @@ def real_roots(pencil: Linearisation, bits: int, budget: Budget) -> list[Finding
         for attempt in range(_ATTEMPTS):
             budget.report("Companion eigenvalues")
             precision = (bits + 32) * multiplicity << attempt
-            long = M.nrows() ** 3 * precision > _LONG_WORK
+            long = _is_long_iteration(M.nrows(), precision, budget)
             yield precision, budget.run(_eigenvalues, M.tolist(), precision, attempt, long=long)
 
     for precision, values in proposals():
@@ -99,7 +99,7 @@ def mean(pencil: Linearisation, below: fmpq, above: fmpq, bits: int, budget: Bud
         for attempt in range(_ATTEMPTS):
             budget.report("Matrix logarithm")
             precision = bits + (32 << attempt) + bits * max(0, attempt - 1)
-            long = M.nrows() ** 3 * precision > _LONG_WORK
+            long = _is_long_iteration(M.nrows(), precision, budget)
             arguments = M.tolist(), u.entries(), v.entries(), below, above, precision, attempt
             yield budget.run(_by_schur_form, *arguments, long=long)
 
@@ -111,6 +111,11 @@ def mean(pencil: Linearisation, below: fmpq, above: fmpq, bits: int, budget: Bud
                 return balls.padded(value - error, value + error, bits)
         previous = value
     return Finding(Fraction(0), float("inf"), "the matrix logarithm did not settle")
+
+
+def _is_long_iteration(order: int, precision: int, budget: Budget) -> bool:
+    """At a multiple eigenvalue even a small QR iteration can take seconds."""
+    return order**3 * precision > _LONG_WORK or (budget.timeout is not None and order > 3)
 
 
 def _companion(pencil: Linearisation) -> tuple[fmpq_mat, fmpq_mat]:

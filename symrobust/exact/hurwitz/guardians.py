@@ -48,7 +48,10 @@ class Guardians:
         # coefficients. The smaller coefficients win.
         scales = {fmpz(1), fmpz(1) if model.discrete else self.A.denominator.content()}
         candidates = [
-            (scale, *without_content(self._in_time_scale(self._characteristic, scale, budget)))
+            (
+                scale,
+                *without_content(self._in_time_scale(self._characteristic, scale, budget), budget),
+            )
             for scale in sorted(scales)
         ]
         self.time_scale, self._content, self.a = min(
@@ -89,7 +92,7 @@ class Guardians:
     def spectral_parts(self, budget: Budget) -> tuple[Quotient, list[Element], Quotient]:
         """As `norm_parts`, with the determinant's first row in place of the determinant."""
         n, scale = self.model.states, self.time_scale
-        content, b = without_content(self._spectral_numerator(budget))
+        content, b = without_content(self._spectral_numerator(budget), budget)
         bottom = self.B.denominator * self.C.denominator * self._content
         weight = Quotient.of(
             (-1) ** (n + 1) * content * self.A.denominator**2,
@@ -143,7 +146,14 @@ class Guardians:
     def _in_time_scale(self, source: list[Element], scale: fmpz, budget: Budget) -> list[Element]:
         """A polynomial in ``denominator * s`` (or ``z``) as one in ``t``, highest power first."""
         degree, factor = len(source) - 1, self.A.denominator / scale
-        scaled = [value * factor ** (degree - k) for k, value in enumerate(source)]
+        scaled: list[Element] = []
+        power = self.ring.constant(1)
+        for k in range(degree, -1, -1):
+            allow_product(source[k], power, budget)
+            scaled.insert(0, source[k] * power)
+            if k:
+                allow_product(power, factor, budget)
+                power = power * factor
         if not self.model.discrete:
             return scaled
         total, minus = [self.ring.constant(0)] * (degree + 1), fmpz_poly([1])
@@ -185,4 +195,4 @@ def value_at(element: Element, point: Sequence[fmpq]) -> fmpq:
 def rational_polynomial(element: Element) -> fmpq_mpoly:
     """A polynomial in several variables, in the form that takes rational points."""
     context = fmpq_mpoly_ctx.get(("x", element.context().nvars()), "lex")
-    return context.from_dict(element.to_dict())
+    return fmpq_mpoly(element, context)
