@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from symrobust.analysis.lyapunov_regions.pole_bound import (
         pole_region_bound as pole_region_bound,
     )
-    from symrobust.analysis.mu.lft import mu_problem as mu_problem
+    from symrobust.analysis.mu.kronecker_problem import mu_problem as mu_problem
     from symrobust.analysis.mu.lft import to_lft as to_lft
     from symrobust.analysis.mu.of_matrix import mu as mu
     from symrobust.analysis.mu.of_matrix import nu as nu
-    from symrobust.analysis.mu.over_frequency import largest_uncertainty as largest_uncertainty
     from symrobust.analysis.mu.over_frequency import mu_peak as mu_peak
     from symrobust.analysis.mu.over_frequency import nu_peak as nu_peak
-    from symrobust.analysis.mu.over_frequency import performance_margin as performance_margin
-    from symrobust.analysis.mu.over_frequency import worst_case_gain as worst_case_gain
+    from symrobust.analysis.mu.robust_performance import largest_uncertainty as largest_uncertainty
+    from symrobust.analysis.mu.robust_performance import performance_margin as performance_margin
+    from symrobust.analysis.mu.robust_performance import worst_case_gain as worst_case_gain
     from symrobust.analysis.mu.shrinking import shrink as shrink
     from symrobust.analysis.one_parameter.intervals import h2_interval as h2_interval
     from symrobust.analysis.one_parameter.intervals import stability_interval as stability_interval
@@ -84,15 +84,15 @@ _EXPORTS = {
     "analysis.batches": ("batch",),
     "analysis.hinf.interval": ("hinf_interval",),
     "analysis.one_parameter.intervals": ("h2_interval", "stability_interval"),
-    "analysis.mu.lft": ("mu_problem", "to_lft"),
+    "analysis.mu.lft": ("to_lft",),
+    "analysis.mu.kronecker_problem": ("mu_problem",),
     "analysis.lyapunov_regions.bounds": ("lyapunov_regions",),
     "analysis.lyapunov_regions.pole_bound": ("pole_region_bound",),
     "analysis.mu.of_matrix": ("mu", "nu"),
     "analysis.h2.nominal": ("nominal_h2_squared",),
-    "analysis.mu.over_frequency": (
+    "analysis.mu.over_frequency": ("mu_peak", "nu_peak"),
+    "analysis.mu.robust_performance": (
         "largest_uncertainty",
-        "mu_peak",
-        "nu_peak",
         "performance_margin",
         "worst_case_gain",
     ),

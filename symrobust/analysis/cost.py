@@ -19,8 +19,6 @@ from symrobust.model.systems.state_space import StateSpace
 FEW_SECONDS = 3.0
 # Where doubles fail, a proof may take this long.
 LAST_RESORT_SECONDS = 60.0
-# A picture uses the exact functions if they take this long at most.
-PICTURE_SECONDS = 0.2
 # Lyapunov regions are proved up to this many states, and the evidence for mu up to this order.
 PROVED_REGION_STATES, PROVED_MU_ORDER = 10, 30
 _MOST_TABLE_BYTES = 8e9
@@ -159,19 +157,6 @@ def suits_zero_exclusion(problem: Problem, budget: Budget) -> bool:
 def suits_exact_peak(space: StateSpace, closed_channels: int) -> bool:
     """Whether closing real blocks exactly, to see if their radius is cheap, is itself cheap."""
     return space.A.shape[0] <= 24 and closed_channels <= 12 and max(space.D.shape) <= 24
-
-
-def curve_points(states: int) -> int:
-    """The points of a picture's curve: what a few seconds allow."""
-    return int(np.clip(3e8 / states**3, 16, 480))
-
-
-def grid_side(states: int) -> int:
-    return int(np.clip(math.sqrt(1e8 / (states + 10) ** 3), 7, 121))
-
-
-def frequency_points(channels: int) -> int:
-    return int(np.clip(600 / channels, 32, 96))
 
 
 def require_feasible(model: PolynomialModel) -> None:

@@ -6,8 +6,8 @@ from functools import partial
 
 from flint import fmpq
 
+from symrobust.analysis.answer import Answer
 from symrobust.analysis.companion_kernel import CompanionKernel, largest_order
-from symrobust.analysis.kernels import Answer
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.decimals import decimal_exponent, decimal_text
 from symrobust.base.rationals import is_infinite, size, to_fmpq

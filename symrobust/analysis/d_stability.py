@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis import assumptions
-from symrobust.analysis.kernels import Answer
+from symrobust.analysis.answer import Answer
 from symrobust.analysis.options import Options
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
@@ -20,7 +20,7 @@ from symrobust.model.specifications.pole_region import Region, edge_systems, exc
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
-from symrobust.results.result import Agreement, CrossCheck, weakest
+from symrobust.results.result import Agreement, CrossCheck
 
 
 def by_edge(
@@ -49,9 +49,8 @@ def by_edge(
 def joined(answers: list[Answer], findings: list[Finding]) -> Answer:
     least = min(answers, key=lambda answer: answer.digits)
     notes = tuple(dict.fromkeys(note for answer in answers for note in answer.notes))
-    return replace(
-        least, findings=findings, guarantee=weakest(*(a.guarantee for a in answers)), notes=notes
-    )
+    steps = (step for answer in answers for step in answer.steps)
+    return replace(least, findings=findings, notes=notes).after(*steps)
 
 
 def order(one: Finding, other: Finding) -> int:

@@ -1,31 +1,19 @@
 """The time that a call may take, and its reports of progress."""
 
 import math
-import pickle
 import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import monotonic
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
+from symrobust.base.interruptible import in_child
 from symrobust.errors import LimitError
 
 T = TypeVar("T")
 # A step is begun only if it should end within this time after the deadline.
 _OVERRUN_SECONDS = 0.5
-
-_WORKER = """
-import pickle, sys
-sys.path[:] = pickle.load(sys.stdin.buffer)
-function, arguments = pickle.load(sys.stdin.buffer)
-try:
-    outcome = True, function(*arguments)
-except Exception as error:
-    outcome = False, error
-pickle.dump(outcome, sys.stdout.buffer)
-"""
 
 
 @dataclass(frozen=True)
@@ -159,27 +147,11 @@ class Budget:
         self.check()
         if not long:
             return function(*arguments)
-        request = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
         try:
-            child = subprocess.run(
-                [sys.executable, "-P", "-c", _WORKER],
-                input=request,
-                capture_output=True,
-                timeout=self.remaining,
-                check=False,
-            )
+            with memory_limit():
+                return in_child(function, arguments, self.remaining)
         except subprocess.TimeoutExpired:
             raise self._expired() from None
-        if child.returncode != 0:
-            raise LimitError(
-                f"A helper process ended with status {child.returncode}; "
-                "the problem may be too large for this machine's memory."
-            )
-        succeeded, outcome = pickle.loads(child.stdout)
-        if not succeeded:
-            with memory_limit():
-                raise outcome
-        return cast(T, outcome)
 
     def _expired(self) -> OutOfTime:
         return OutOfTime(

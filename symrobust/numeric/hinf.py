@@ -99,6 +99,36 @@ class GainCertificates:
         return None
 
 
+class GainContinuation:
+    """Steps from an origin. The bound holds up to ``safe``, and seems to fail at ``doubtful``."""
+
+    def __init__(
+        self, model: BoxModel, gain: float, origin: fmpq, direction: int, reach: fmpq
+    ) -> None:
+        self._certificates, self._budget = GainCertificates(model, gain), model.budget
+        self._origin, self._direction, self._reach = origin, direction, reach
+        self.safe, self.doubtful = fmpq(0), reach
+
+    def advance(self, tolerance: fmpq) -> None:
+        """Go on until the two distances agree to this tolerance, or no step is certified."""
+        certificates, step = self._certificates, self._reach / 4
+        usable = certificates.seems_below(self._origin)
+        while (
+            usable
+            and self.doubtful - self.safe > tolerance * self.safe / 4
+            and step > max(self.safe, self._reach / 10**15) / 10**12
+        ):
+            self._budget.report(f"Gain bound holds for a distance of {float(self.safe):.6g}")
+            step = min(step, (self.doubtful - self.safe) / 2)
+            here, there = (self._origin + self._direction * (self.safe + x) for x in (0, step))
+            if not certificates.seems_below(there):
+                self.doubtful = self.safe + step
+            elif certificates.holds(here, there):
+                self.safe, step = self.safe + step, 2 * step
+            else:
+                step /= 2
+
+
 def _riccati(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> Array | None:
     """The least storage function for the bound 1, if there is a stabilising one."""
     n, D = len(A), np.pad(D, ((0, len(C) - len(D)), (0, 0)))

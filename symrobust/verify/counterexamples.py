@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from symrobust.analysis.h2.nominal import nominal_h2_squared
-from symrobust.analysis.mu.over_frequency import worst_case_gain
+from symrobust.analysis.mu.robust_performance import worst_case_gain
 from symrobust.base.decimals import decimal_text, exact_text
 from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.errors import ModelError, SymrobustError

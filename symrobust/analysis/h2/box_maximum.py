@@ -8,7 +8,7 @@ from flint import fmpq
 
 from symrobust.analysis.bracketing import Outcome, bracket_text, close
 from symrobust.analysis.h2.centred_norm import CentredNorm
-from symrobust.analysis.several_parameters.dispatch import Path
+from symrobust.analysis.several_parameters.dispatch import BoxKernel
 from symrobust.analysis.several_parameters.witness_candidates import higher_point, stepped
 from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
 from symrobust.exact.positivity.at_vertices import fails_first_at_corners, obstacle_within
@@ -25,8 +25,8 @@ class _Peak:
     horizon = fmpq(10) ** 30
     doubt: fmpq | None = None
 
-    def __init__(self, path: Path, gauge: Gauge) -> None:
-        self._path, self._gauge, self._tolerance = path, gauge, path.options.tolerance
+    def __init__(self, kernel: BoxKernel, gauge: Gauge) -> None:
+        self._kernel, self._gauge, self._tolerance = kernel, gauge, kernel.options.tolerance
         self.point: Point = tuple(x * 0 for x in gauge.centre)
         self.value = fmpq(0)
         self.failing: fmpq | None = None
@@ -38,7 +38,7 @@ class _Peak:
             self.point, self.value, self.failing = point, value, 1 / value
 
     def _value_at(self, point: Point) -> fmpq:
-        return to_fmpq(self._path.norm_at(self._gauge.absolute(point)).lower)
+        return to_fmpq(self._kernel.norm_at(self._gauge.absolute(point)).lower)
 
     def reached(self) -> fmpq:
         """A number that the norm reaches at ``point``."""
@@ -55,13 +55,13 @@ class _Peak:
 class _ExactPeak(_Peak):
     """It finds the largest value of the quotient above the norm."""
 
-    def __init__(self, path: Path, gauge: Gauge) -> None:
-        norm = CentredNorm(path, gauge)
+    def __init__(self, kernel: BoxKernel, gauge: Gauge) -> None:
+        norm = CentredNorm(kernel, gauge)
         (self._top, self._bottom), self._below = norm.above, norm.below
-        super().__init__(path, gauge)
+        super().__init__(kernel, gauge)
 
     def _value_at(self, point: Point) -> fmpq:
-        self._path.budget.check()
+        self._kernel.budget.check()
         bottom = self._bottom(*point)
         return self._top(*point) / bottom if bottom > 0 else fmpq(0)
 
@@ -80,10 +80,10 @@ class _ExactPeak(_Peak):
         if not gauge.is_corner(self.point) or len(self.point) > 10:
             return False
         corners = [corner for corner in gauge.corners() if room(*corner) == 0]
-        return fails_first_at_corners(room, gauge, fmpq(1), corners, self._path.budget)
+        return fails_first_at_corners(room, gauge, fmpq(1), corners, self._kernel.budget)
 
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
-        before, gauge, budget = self.value, self._gauge, self._path.budget
+        before, gauge, budget = self.value, self._gauge, self._kernel.budget
         room, bits = self._bottom - size * self._top, 24 - binary_exponent(self._tolerance)
         effort = _QUICK_CELLS if quick else math.inf
         obstacle = obstacle_within(room, gauge, fmpq(1), 4 * bits, budget, effort=effort)
@@ -116,9 +116,9 @@ class _NumericPeak(_Peak):
     def start(self) -> None:
         from symrobust.numeric.several_parameters.model import BoxModel
 
-        path, gauge = self._path, self._gauge
+        kernel, gauge = self._kernel, self._gauge
         self._model = BoxModel(
-            path.problem.model, gauge.centre, performance=True, budget=path.budget
+            kernel.problem.model, gauge.centre, performance=True, budget=kernel.budget
         )
         self._climb(max([self.point, *islice(gauge.corners(), _MOST_CORNERS)], key=self._rough))
 
@@ -149,13 +149,13 @@ class _NumericPeak(_Peak):
         )
 
 
-def largest_norm(path: Path, gauge: Gauge) -> Finding:
-    search = (_ExactPeak if path.is_exact else _NumericPeak)(path, gauge)
+def largest_norm(kernel: BoxKernel, gauge: Gauge) -> Finding:
+    search = (_ExactPeak if kernel.is_exact else _NumericPeak)(kernel, gauge)
 
     def describe(safe: fmpq) -> str:
         return f"Worst case between {bracket_text(search.value, 1 / safe if safe else None)}"
 
-    safe, is_exact, reason = close(search, path.options.tolerance, path.budget, describe)
+    safe, is_exact, reason = close(search, kernel.options.tolerance, kernel.budget, describe)
     lower = to_fraction(search.reached())
     witness = tuple(map(to_fraction, gauge.absolute(search.point)))
     upper = to_fraction(search.value) if is_exact else to_fraction(1 / safe) if safe else math.inf

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq, fmpq_mpoly
 
-from symrobust.analysis.several_parameters.dispatch import Path
+from symrobust.analysis.several_parameters.dispatch import BoxKernel
 from symrobust.analysis.several_parameters.witness_candidates import stepped
 from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.base.rationals import is_infinite, to_double, to_fraction
@@ -82,7 +82,7 @@ def _mean(top: fmpq_mpoly, bottom: fmpq_mpoly, box: Box, rtol: float, budget: Bu
     return found if found.is_within(rtol) else Finding(found.lower, found.upper, _NO_MORE_DIGITS)
 
 
-def sampled_mean(path: Path, gauge: Gauge) -> Finding:
+def sampled_mean(kernel: BoxKernel, gauge: Gauge) -> Finding:
     """By cubature on Lyapunov solutions, which is an estimate.
 
     Samples miss a narrow peak. So the same rule also takes the mean of one over the squared
@@ -91,12 +91,12 @@ def sampled_mean(path: Path, gauge: Gauge) -> Finding:
     from symrobust.numeric.several_parameters.branch_and_bound import find_doubt
     from symrobust.numeric.several_parameters.model import BoxModel, Sample
 
-    model = BoxModel(path.problem.model, gauge.centre, performance=True, budget=path.budget)
-    at_centre = path.norm_at(gauge.centre)
+    model = BoxModel(kernel.problem.model, gauge.centre, performance=True, budget=kernel.budget)
+    at_centre = kernel.norm_at(gauge.centre)
     floor = 16 * float((at_centre.upper - at_centre.lower) / (at_centre.upper or 1)) + 64 * EPS
-    found, rtol = Finding(Fraction(0), math.inf), path.options.double_tolerance
+    found, rtol = Finding(Fraction(0), math.inf), kernel.options.double_tolerance
     reason, highest = "the samples allowed give no more digits", 0.0
-    bottom, known = _denominators(path, gauge)
+    bottom, known = _denominators(kernel, gauge)
 
     def values(shares: np.ndarray) -> np.ndarray:
         nonlocal highest
@@ -114,10 +114,10 @@ def sampled_mean(path: Path, gauge: Gauge) -> Finding:
                 found = Finding(Fraction(max(mean - error, 0.0)), Fraction(mean + error))
             if found.is_within(rtol):
                 break
-            path.budget.report(f"Mean {mean:.10g}, give or take {error:.1g}")
+            kernel.budget.report(f"Mean {mean:.10g}, give or take {error:.1g}")
     except OutOfTime:
-        reason = path.budget.expiry_reason
-    model.budget = path.budget.counted(_STEPS / (1 + (model.states / 30) ** 3))
+        reason = kernel.budget.expiry_reason
+    model.budget = kernel.budget.counted(_STEPS / (1 + (model.states / 30) ** 3))
     with suppress(OutOfTime, TooLarge):
         # The nodes keep away from the corners, where a smooth norm is often largest.
         for corner in gauge.corners():
@@ -128,15 +128,15 @@ def sampled_mean(path: Path, gauge: Gauge) -> Finding:
     return found if found.is_within(rtol) else replace(found, reason=reason)
 
 
-def _denominators(path: Path, gauge: Gauge) -> tuple[fmpq_mpoly, Finding]:
+def _denominators(kernel: BoxKernel, gauge: Gauge) -> tuple[fmpq_mpoly, Finding]:
     """The squared product of those of B, C and D, in the offsets; and the mean of one over it."""
-    one = path.problem.model.A.denominator * 0 + 1
-    parts = (part.denominator for part in path.problem.model.matrices[1:])
+    one = kernel.problem.model.A.denominator * 0 + 1
+    parts = (part.denominator for part in kernel.problem.model.matrices[1:])
     product = math.prod((part / part(*gauge.centre) for part in parts), start=one)
     if not product.is_constant() and len(product) <= _BATCH**0.5:
-        bottom, rtol = shifted(product, gauge.centre) ** 2, path.options.double_tolerance
+        bottom, rtol = shifted(product, gauge.centre) ** 2, kernel.options.double_tolerance
         with suppress(TooLarge):
-            box, budget = gauge.box(fmpq(1)), path.budget.share(0.25)
+            box, budget = gauge.box(fmpq(1)), kernel.budget.share(0.25)
             return bottom, mean_of_polynomials(one, bottom, box, rtol, budget)
     return one, Finding(Fraction(0), math.inf)
 

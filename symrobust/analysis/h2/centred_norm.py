@@ -2,7 +2,7 @@
 
 from flint import fmpq, fmpq_mpoly
 
-from symrobust.analysis.several_parameters.dispatch import Path
+from symrobust.analysis.several_parameters.dispatch import BoxKernel
 from symrobust.exact.hurwitz.guardians import rational_polynomial
 from symrobust.exact.positivity.bernstein import shifted
 from symrobust.exact.several_parameters.rounded_factors import between
@@ -15,11 +15,11 @@ class CentredNorm:
     Without irrational constants, both are the norm itself.
     """
 
-    def __init__(self, path: Path, gauge: Gauge) -> None:
-        norm = path.problem.guardians(path.budget).h2_squared(path.budget)
-        self._constants, self._box = path.problem.constants, gauge.box(fmpq(1))
+    def __init__(self, kernel: BoxKernel, gauge: Gauge) -> None:
+        norm = kernel.problem.guardians(kernel.budget).h2_squared(kernel.budget)
+        self._constants, self._box = kernel.problem.constants, gauge.box(fmpq(1))
         top, bottom = (
-            shifted(rational_polynomial(p), gauge.centre, path.budget)
+            shifted(rational_polynomial(p), gauge.centre, kernel.budget)
             for p in (norm.numerator, norm.denominator)
         )
         if self._constants is None:
@@ -29,7 +29,7 @@ class CentredNorm:
         sign = self._constants.sign(self._constants.coefficients(bottom)[(0,) * len(self._box)])
         self._true = top * sign, bottom * sign
         tops, bottoms = (
-            between(p, self._constants, gauge.above, path.options.bits) for p in self._true
+            between(p, self._constants, gauge.above, kernel.options.bits) for p in self._true
         )
         self.below, self.above = (tops[0], bottoms[1]), (tops[1], bottoms[0])
 

@@ -1,20 +1,25 @@
 """How good the H2 performance is over a range: on average, and at worst."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
 from symrobust.analysis import assumptions, cost
+from symrobust.analysis.answer import Answer
 from symrobust.analysis.cross_check import lazy_check
+from symrobust.analysis.guarantee import StepKind
 from symrobust.analysis.h2.over_box import mean_over_box, worst_over_box
 from symrobust.analysis.h2.over_interval import mean_over, worst_over
-from symrobust.analysis.kernels import Answer, Kernel, solve
+from symrobust.analysis.kernels import Kernel, solve
 from symrobust.analysis.options import Options, ProgressCallback, read_options
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.ranges import Span, just_inside, read_ranges
-from symrobust.analysis.several_parameters.dispatch import Path, solve_several
+from symrobust.analysis.several_parameters.dispatch import (
+    ExactBoxKernel,
+    NumericBoxKernel,
+    solve_several,
+)
 from symrobust.analysis.several_parameters.sensitivity import of_worst_case
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
@@ -24,7 +29,7 @@ from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.question import Topic
 from symrobust.results.radius_and_worst_case import WorstCase
-from symrobust.results.result import CrossCheck, Guarantee, weakest
+from symrobust.results.result import CrossCheck
 
 Quantity = Callable[[Kernel, Problem, Span, Fraction], Finding]
 # Twice the bits of the longest cross-check.
@@ -45,7 +50,7 @@ def average_h2_squared(
 
     It is infinite if the open range holds a point that is not stable, or the norm has a pole at
     an end. With one parameter the exact path proves it, and ``.exact`` is its closed form. With
-    several it is ``"numerical"`` on the exact path, and an ``"estimate"`` on the fast one.
+    several it is ``"numerical"`` on the exact kernel, and an ``"estimate"`` on the fast one.
 
     Parameters
     ----------
@@ -134,10 +139,11 @@ def _solve_on_box(
 ) -> Answer:
     question = partial(mean_over_box if mean else worst_over_box, spans=spans)
     answer = solve_several(system, options, question, performance=True)
-    guarantees = [answer.guarantee, *(end.guarantee for span in spans for end in span)]
-    if mean and not answer.findings[0].is_infinite:
-        guarantees.append(Guarantee.NUMERICAL if answer.method == "exact" else Guarantee.ESTIMATE)
-    return replace(answer, guarantee=weakest(*guarantees))
+    answer = answer.after(*(end.guarantee for span in spans for end in span))
+    if not mean or answer.findings[0].is_infinite:
+        return answer
+    # The exact path's Gauss rules have a bound on their error, but are evaluated in doubles.
+    return answer.after(StepKind.FLOATING_POINT if answer.method == "exact" else StepKind.SAMPLED)
 
 
 def _sensitivity(
@@ -146,9 +152,10 @@ def _sensitivity(
     (worst,) = answer.findings
     if is_infinite(worst.upper):
         return None
-    path = Path(answer.problem, options, Budget(), exact=answer.method != "numeric")
+    kind = NumericBoxKernel if answer.method == "numeric" else ExactBoxKernel
+    kernel = kind(answer.problem, options, Budget())
     rates = of_worst_case(
-        lambda point: to_fmpq(path.norm_at(point).lower),
+        lambda point: to_fmpq(kernel.norm_at(point).lower),
         tuple((left.upper, right.lower) for left, right in spans),
         tuple(to_fmpq(parameter.nominal) for parameter in system.parameters),
         tuple(map(to_fmpq, worst.witness)),
@@ -164,7 +171,7 @@ def _solve(system: UncertainSystem, options: Options, span: Span, quantity: Quan
 
     is_cheap = partial(cost.is_cheap, poles=quantity is mean_over)
     answer = solve(system, options, question, performance=True, is_cheap=is_cheap)
-    return replace(answer, guarantee=weakest(answer.guarantee, *(end.guarantee for end in span)))
+    return answer.after(*(end.guarantee for end in span))
 
 
 def _check(

@@ -12,7 +12,7 @@ from symrobust.analysis.h2.box_maximum import largest_norm
 from symrobust.analysis.h2.box_mean import mean_of_polynomials, sampled_mean
 from symrobust.analysis.h2.centred_norm import CentredNorm
 from symrobust.analysis.ranges import Span
-from symrobust.analysis.several_parameters.dispatch import Path, RadiusSearch
+from symrobust.analysis.several_parameters.dispatch import BoxKernel, RadiusSearch
 from symrobust.analysis.several_parameters.exact_radius import ExactRadius
 from symrobust.base.budget import OutOfTime
 from symrobust.base.decimals import short_text
@@ -27,50 +27,48 @@ _UNDECIDED = "it could not be decided whether the whole box is stable"
 _AT_THE_EDGE = "the box reaches the stability boundary, and the mean may be infinite"
 
 
-def worst_over_box(path: Path, spans: list[Span]) -> Finding:
-    inner, outer = _on_both(_worst, path, spans)
-    return inner if inner is outer else _judged(replace(inner, upper=outer.upper), outer, path)
+def worst_over_box(kernel: BoxKernel, spans: list[Span]) -> Finding:
+    inner, outer = _on_both(_worst, kernel, spans)
+    return inner if inner is outer else _judged(replace(inner, upper=outer.upper), outer, kernel)
 
 
-def mean_over_box(path: Path, spans: list[Span]) -> Finding:
-    inner, outer = _on_both(_mean, path, spans)
+def mean_over_box(kernel: BoxKernel, spans: list[Span]) -> Finding:
+    inner, outer = _on_both(_mean, kernel, spans)
     if inner is outer:
         return inner
     # The norm is not negative, so its integral grows with the box.
     ratio = math.prod(to_fraction((b.lower - a.upper) / (b.upper - a.lower)) for a, b in spans)
-    return _judged(Finding(inner.lower * ratio, outer.upper / ratio, inner.reason), outer, path)
+    return _judged(Finding(inner.lower * ratio, outer.upper / ratio, inner.reason), outer, kernel)
 
 
 def _on_both(
-    find: Callable[[Path, Gauge], Finding], path: Path, spans: list[Span]
+    find: Callable[[BoxKernel, Gauge], Finding], kernel: BoxKernel, spans: list[Span]
 ) -> tuple[Finding, Finding]:
     """On the boxes inside and around one whose ends are known only within bounds."""
     inside: Box = tuple((left.upper, right.lower) for left, right in spans)
     around: Box = tuple((left.lower, right.upper) for left, right in spans)
-    inner = find(path, Gauge.of_box(inside))
+    inner = find(kernel, Gauge.of_box(inside))
     if inside == around or is_infinite(inner.upper):
         return inner, inner
     try:
-        return inner, find(path, Gauge.of_box(around))
+        return inner, find(kernel, Gauge.of_box(around))
     except OutOfTime:
-        return inner, Finding(Fraction(0), math.inf, path.budget.expiry_reason)
+        return inner, Finding(Fraction(0), math.inf, kernel.budget.expiry_reason)
 
 
-def _judged(found: Finding, outer: Finding, path: Path) -> Finding:
-    narrow = found.is_within(to_fraction(path.options.tolerance))
+def _judged(found: Finding, outer: Finding, kernel: BoxKernel) -> Finding:
+    narrow = found.is_within(to_fraction(kernel.options.tolerance))
     loose = "the ends of the ranges are not known closely enough for more digits"
     return replace(found, reason=found.reason or outer.reason or (None if narrow else loose))
 
 
-def _worst(path: Path, gauge: Gauge) -> Finding:
-    radius = _radius_near_one(path, gauge, closed=True)
+def _worst(kernel: BoxKernel, gauge: Gauge) -> Finding:
+    radius = _radius_near_one(kernel, gauge, closed=True)
     if radius.upper <= 1:
-        return _infinite(path, radius)
+        return _infinite(kernel, radius)
     if radius.lower >= 1:
-        return largest_norm(path, gauge)
-    at_centre = Path(
-        path.problem, path.options, path.budget.extended(0.25), exact=path.is_exact
-    ).norm_at(gauge.centre)
+        return largest_norm(kernel, gauge)
+    at_centre = replace(kernel, budget=kernel.budget.extended(0.25)).norm_at(gauge.centre)
     return Finding(
         at_centre.lower,
         math.inf,
@@ -79,68 +77,72 @@ def _worst(path: Path, gauge: Gauge) -> Finding:
     )
 
 
-def _mean(path: Path, gauge: Gauge) -> Finding:
-    radius = _radius_near_one(path, gauge, closed=False)
+def _mean(kernel: BoxKernel, gauge: Gauge) -> Finding:
+    radius = _radius_near_one(kernel, gauge, closed=False)
     if radius.upper < 1:
-        return replace(_infinite(path, radius), witness=())
-    if radius.lower >= 1 and not path.is_exact:
-        return sampled_mean(path, gauge)
-    if not path.is_exact or not radius.lower:
+        return replace(_infinite(kernel, radius), witness=())
+    if radius.lower >= 1 and not kernel.is_exact:
+        return sampled_mean(kernel, gauge)
+    if not kernel.is_exact or not radius.lower:
         return Finding(Fraction(0), math.inf, radius.reason or _UNDECIDED)
-    norm, box, rtol = CentredNorm(path, gauge), gauge.box(fmpq(1)), path.options.double_tolerance
+    norm, box, rtol = (
+        CentredNorm(kernel, gauge),
+        gauge.box(fmpq(1)),
+        kernel.options.double_tolerance,
+    )
     if norm.has_pole_on_a_face():
         return Finding.infinite("the norm has a pole on a whole face of the box")
     if radius.lower >= 1 and (
-        radius.upper > 1 or find_obstacle(norm.above[1], [box], 40, path.budget) is None
+        radius.upper > 1 or find_obstacle(norm.above[1], [box], 40, kernel.budget) is None
     ):
         if norm.below is norm.above:
-            return mean_of_polynomials(*norm.below, box, rtol, path.budget)
-        low = mean_of_polynomials(*norm.below, box, rtol, path.budget.share(0.5))
-        high = mean_of_polynomials(*norm.above, box, rtol, path.budget)
+            return mean_of_polynomials(*norm.below, box, rtol, kernel.budget)
+        low = mean_of_polynomials(*norm.below, box, rtol, kernel.budget.share(0.5))
+        high = mean_of_polynomials(*norm.above, box, rtol, kernel.budget)
         return Finding(low.lower, high.upper, low.reason or high.reason)
     share = min(fmpq(999, 1000), fmpq(int(radius.lower * 1000), 1000)) or fmpq(
         *radius.lower.as_integer_ratio()
     )
-    part = mean_of_polynomials(*norm.below, gauge.box(share), 1e-3, path.budget)
+    part = mean_of_polynomials(*norm.below, gauge.box(share), 1e-3, kernel.budget)
     return Finding(
         part.lower * to_fraction(share) ** len(box), math.inf, radius.reason or _AT_THE_EDGE
     )
 
 
-def _radius_near_one(path: Path, gauge: Gauge, *, closed: bool) -> Finding:
+def _radius_near_one(kernel: BoxKernel, gauge: Gauge, *, closed: bool) -> Finding:
     """Bounds on the stable radius about the box's centre, just good enough to compare it with 1."""
-    if not (path.problem.is_defined_at(gauge.centre) and path.is_stable_at(gauge.centre)):
+    if not (kernel.problem.is_defined_at(gauge.centre) and kernel.is_stable_at(gauge.centre)):
         return Finding(Fraction(0), Fraction(0), witness=tuple(map(to_fraction, gauge.centre)))
-    path.budget.report("Showing that the box is stable")
-    if not path.is_exact:
+    kernel.budget.report("Showing that the box is stable")
+    if not kernel.is_exact:
         # The certificates in doubles cover A alone.
         bottoms = [
-            (part.denominator, Cause.UNDEFINED) for part in path.problem.symbolic.matrices[1:]
+            (part.denominator, Cause.UNDEFINED) for part in kernel.problem.symbolic.matrices[1:]
         ]
-        options, constants = path.options, path.problem.constants
-        guards = guards_about(bottoms, gauge, constants, options.bits, path.budget)
-        ports = ExactRadius(guards, gauge, options.tolerance, options.bits, path.budget)
-        defined = _compared(path, ports, closed=closed)
+        options, constants = kernel.options, kernel.problem.constants
+        guards = guards_about(bottoms, gauge, constants, options.bits, kernel.budget)
+        ports = ExactRadius(guards, gauge, options.tolerance, options.bits, kernel.budget)
+        defined = _compared(kernel, ports, closed=closed)
         if not defined.lower >= 1 or defined.upper == 1:
             return replace(defined, lower=Fraction(0))
-    return _compared(path, path.radius_search(gauge, None, performance=True), closed=closed)
+    return _compared(kernel, kernel.radius_search(gauge, None, performance=True), closed=closed)
 
 
-def _compared(path: Path, search: RadiusSearch, *, closed: bool) -> Finding:
-    first = compare_with_one(search, path.budget)
+def _compared(kernel: BoxKernel, search: RadiusSearch, *, closed: bool) -> Finding:
+    first = compare_with_one(search, kernel.budget)
     if first.safe:
         return Finding(Fraction(1), math.inf)
     if first.reason is not None:
-        return search.finding(first, path.problem, None)
+        return search.finding(first, kernel.problem, None)
     decided = search.failing is not None and (
         search.failing < 1 or (closed and search.failing == 1)
     )
-    bracket = Bracket(fmpq(0), reason="not needed") if decided else path.closed(search)
-    return search.finding(bracket, path.problem, None)
+    bracket = Bracket(fmpq(0), reason="not needed") if decided else kernel.closed(search)
+    return search.finding(bracket, kernel.problem, None)
 
 
-def _infinite(path: Path, radius: Finding) -> Finding:
-    values = zip(path.problem.model.names, radius.witness, strict=True)
+def _infinite(kernel: BoxKernel, radius: Finding) -> Finding:
+    values = zip(kernel.problem.model.names, radius.witness, strict=True)
     place = ", ".join(f"{name} = {short_text(value)}" for name, value in values)
     return Finding.infinite(
         f"the model is undefined or not stable at {place}", *radius.notes, witness=radius.witness

@@ -82,7 +82,7 @@ def hinf_interval(
 
 
 def _nominal_gain(system: UncertainSystem, budget: Budget) -> Finding:
-    from symrobust.analysis.mu.over_frequency import gain_bounds
+    from symrobust.analysis.mu.robust_performance import gain_bounds
 
     return gain_bounds(assumptions.at_nominal(system), 1e-9, budget)
 

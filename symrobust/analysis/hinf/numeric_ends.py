@@ -9,7 +9,7 @@ from flint import fmpq
 from symrobust.analysis import cost
 from symrobust.analysis.kernels import numeric_kernel
 from symrobust.analysis.mu.m_delta_loop import Loop
-from symrobust.analysis.mu.over_frequency import gain_bounds
+from symrobust.analysis.mu.robust_performance import gain_bounds
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import Problem
 from symrobust.base.budget import OutOfTime
@@ -19,7 +19,7 @@ from symrobust.model.algebra.constant_matrix import checked_double
 from symrobust.model.specifications.block_structure import Block
 from symrobust.model.systems.parameter import Parameter
 from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, matrices
-from symrobust.numeric.hinf import GainCertificates
+from symrobust.numeric.hinf import GainContinuation
 from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.numeric.several_parameters.model import BoxModel
 from symrobust.results.finding import Finding
@@ -148,26 +148,12 @@ def _by_riccati(
 ) -> Finding:
     origin, budget = to_fmpq(system.parameters[0].nominal), options.budget
     reach, reason = _reach(limit, origin, direction), None
-    safe, doubtful, step = fmpq(0), reach, reach / 4
     with arithmetic(problem.model.states):
         model = BoxModel(problem.model, (origin,), performance=True, budget=budget)
-        certificates = GainCertificates(model, checked_double(gain))
+        steps = GainContinuation(model, checked_double(gain), origin, direction, reach)
         try:
-            usable = certificates.seems_below(origin)
-            while (
-                usable
-                and doubtful - safe > options.tolerance * safe / 4
-                and step > max(safe, reach / 10**15) / 10**12
-            ):
-                budget.report(f"Gain bound holds for a distance of {float(safe):.6g}")
-                step = min(step, (doubtful - safe) / 2)
-                here, there = (origin + direction * x for x in (safe, safe + step))
-                if not certificates.seems_below(there):
-                    doubtful = safe + step
-                elif certificates.holds(here, there):
-                    safe, step = safe + step, 2 * step
-                else:
-                    step /= 2
+            steps.advance(options.tolerance)
+            safe, doubtful = steps.safe, steps.doubtful
             near = to_fraction(origin + direction * safe)
             while doubtful < reach:
                 point = origin + direction * doubtful
@@ -177,9 +163,9 @@ def _by_riccati(
                 doubtful += 3 * (doubtful - safe)
         except OutOfTime:
             reason = budget.expiry_reason
-    far_out = is_infinite(limit.far(direction)) and safe > reach / 10**9
+    far_out = is_infinite(limit.far(direction)) and steps.safe > reach / 10**9
     return Finding.between(
-        to_fraction(origin + direction * safe),
+        to_fraction(origin + direction * steps.safe),
         direction * math.inf,
         reason or (None if far_out else _UNDECIDED),
     )

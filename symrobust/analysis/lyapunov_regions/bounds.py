@@ -12,6 +12,7 @@ from flint import fmpq
 
 from symrobust.analysis.assumptions import nominal_instability
 from symrobust.analysis.cost import PROVED_REGION_STATES
+from symrobust.analysis.guarantee import StepKind, guarantee_of, step_of
 from symrobust.analysis.lyapunov_regions.inputs import AffineReader, by_parameter
 from symrobust.analysis.options import (
     DOUBLE_DIGITS,
@@ -45,7 +46,6 @@ from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval
 from symrobust.results.lyapunov_regions import LyapunovRegions
 from symrobust.results.question import Topic
-from symrobust.results.result import Guarantee
 
 _ADJUSTMENTS = 4
 
@@ -126,9 +126,10 @@ def lyapunov_regions(
             problem = _within_cost(problem, spectra, to_fraction(bound))
         else:
             raise LimitError("Doubles cannot keep to max_cost. Use the method 'exact'.")
+    method = "exact" if exact else "numeric"
     labels = {
-        "guarantee": Guarantee.PROVED if exact and not reader.is_rounded else Guarantee.NUMERICAL,
-        "method": "exact" if exact else "numeric",
+        "guarantee": guarantee_of(step_of(method), *[StepKind.ROUNDED_DATA] * reader.is_rounded),
+        "method": method,
         "notes": ("the data were rounded, or are semidefinite only to rounding",)
         * reader.is_rounded,
     }

@@ -8,6 +8,7 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, fmpq
 
 from symrobust.analysis.d_stability import outside_error
+from symrobust.analysis.guarantee import StepKind, guarantee_of
 from symrobust.analysis.lyapunov_regions.inputs import AffineReader
 from symrobust.analysis.options import DOUBLE_DIGITS
 from symrobust.base.precision import ball_precision
@@ -25,7 +26,6 @@ from symrobust.numeric.lyapunov_regions import half_plane_bound
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.question import Topic
-from symrobust.results.result import Guarantee
 
 _RTOL = Fraction(1, 10**9)
 # Where doubles fall short, balls of these precisions take over, up to so many states.
@@ -83,7 +83,7 @@ def pole_region_bound(
         lower=least.lower,
         upper=least.upper,
         digits=DOUBLE_DIGITS,
-        guarantee=Guarantee.NUMERICAL,
+        guarantee=guarantee_of(StepKind.FLOATING_POINT),
         method="numeric",
         reason=None if least.is_within(_RTOL) else "doubles give no more digits here",
         _topic=Topic("pole_region_bound"),

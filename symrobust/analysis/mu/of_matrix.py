@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from symrobust.analysis.cost import PROVED_MU_ORDER
+from symrobust.analysis.guarantee import guarantee_of, step_of
 from symrobust.analysis.irrationals import finely_rounded
 from symrobust.analysis.mu.irreducible_parts import Part, Solver
 from symrobust.analysis.options import (
@@ -21,7 +22,7 @@ from symrobust.model.specifications.complex_matrix import ComplexMatrix, read_co
 from symrobust.results.finding import lazy_form
 from symrobust.results.mu import Perturbed
 from symrobust.results.question import Topic
-from symrobust.results.result import Agreement, CrossCheck, Guarantee
+from symrobust.results.result import Agreement, CrossCheck
 
 _SPARE_BITS = 128
 _ROUNDED_NOTE = "irrational entries were rounded, and the bounds allow for that"
@@ -111,12 +112,13 @@ def _of_matrix(source: Any, structure: Structure, options: Options) -> Perturbed
     prove = options.method == "exact" or (options.method == "auto" and small)
     found = Solver(options, prove=prove).solve(M, structure)
     finding, skewed = found.finding, not structure.free.all()
+    method = "exact" if prove else "numeric"
     return Perturbed(
         lower=finding.lower,
         upper=finding.upper,
         digits=options.digits if prove else min(options.digits, DOUBLE_DIGITS),
-        guarantee=Guarantee.PROVED if prove else Guarantee.NUMERICAL,
-        method="exact" if prove else "numeric",
+        guarantee=guarantee_of(step_of(method)),
+        method=method,
         reason=finding.reason,
         notes=(_ROUNDED_NOTE,) * bool(M.symbols),
         delta=found.delta,

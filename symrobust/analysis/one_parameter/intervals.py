@@ -9,9 +9,10 @@ from typing import Any
 from flint import fmpq
 
 from symrobust.analysis import assumptions
+from symrobust.analysis.answer import Answer
 from symrobust.analysis.cross_check import ends_around, lazy_check
 from symrobust.analysis.d_stability import all_checks, by_edge, joined, nearest
-from symrobust.analysis.kernels import Answer, Kernel, solve
+from symrobust.analysis.kernels import Kernel, solve
 from symrobust.analysis.options import Options, ProgressCallback, read_gamma, read_options
 from symrobust.analysis.problem import Problem
 from symrobust.base.rationals import to_fmpq, to_fraction

@@ -5,10 +5,9 @@ from typing import Any
 
 from symrobust.analysis.mu.lft import to_lft
 from symrobust.analysis.mu.of_matrix import mu, nu
-from symrobust.analysis.mu.over_frequency import (
+from symrobust.analysis.mu.over_frequency import mu_peak, nu_peak
+from symrobust.analysis.mu.robust_performance import (
     largest_uncertainty,
-    mu_peak,
-    nu_peak,
     performance_margin,
     worst_case_gain,
 )

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from symrobust.analysis import cost
 from symrobust.analysis.mu.m_delta_loop import Loop
 from symrobust.analysis.mu.search import MuSearch
 from symrobust.analysis.options import read_options
+from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.plot_data.parameter_curves import refined
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
@@ -34,7 +34,7 @@ def mu_curve(topic: Topic, peak: float | None) -> MuCurve:
     structure = Structure(topic.blocks)
     loop = Loop(topic.system, read_options(None, _RTOL, "numeric", math.inf, None), topic.stretch)
     response, lower = loop.response(structure, topic.scales), {}
-    count = cost.frequency_points(max(structure.shape))
+    count = resolution.frequency_points(max(structure.shape))
     seeds = telling_frequencies(response.poles, count // 8)
     if peak is not None and 1e-6 * seeds[0] < response.own_frequency(peak) < 1e6 * seeds[-1]:
         seeds.append(response.own_frequency(peak))

@@ -8,6 +8,7 @@ from flint import fmpq
 from scipy.optimize import linear_sum_assignment
 
 from symrobust.analysis import cost
+from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.problem import Problem
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double, to_fmpq
@@ -47,8 +48,8 @@ def refined(
 
 def norm_curve(problem: Problem, window: Window, seeds: Iterable[float]) -> Curve:
     """The squared H2 norm. On a small model it is exact, and passes through every turning point."""
-    count, budget = cost.curve_points(problem.model.states), Budget()
-    if not cost.is_cheap(problem, cost.PICTURE_SECONDS, budget):
+    count, budget = resolution.curve_points(problem.model.states), Budget()
+    if not cost.is_cheap(problem, resolution.PICTURE_SECONDS, budget):
         sampler = Sampler(problem.model)
         return refined(lambda x: sampler.h2_squared(x[:, None]), window, seeds, count)
     guardians = problem.guardians(budget)

@@ -12,6 +12,7 @@ from symrobust.analysis.lyapunov_regions.bounds import lyapunov_regions
 from symrobust.analysis.one_parameter.intervals import h2_interval, stability_interval
 from symrobust.analysis.one_parameter.sets import stability_set
 from symrobust.analysis.options import read_gamma
+from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.problem import Problem, problem_of
 from symrobust.analysis.several_parameters.radii import stability_radius
 from symrobust.base.budget import Budget
@@ -54,7 +55,7 @@ class Scene:
     @cached_property
     def is_small(self) -> bool:
         """Whether one parameter's exact functions are at hand in a moment."""
-        return cost.is_cheap(self.problem, cost.PICTURE_SECONDS, Budget())
+        return cost.is_cheap(self.problem, resolution.PICTURE_SECONDS, Budget())
 
     @cached_property
     def has_norm(self) -> bool:

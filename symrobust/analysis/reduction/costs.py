@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from symrobust.analysis.guarantee import StepKind, guarantee_of
 from symrobust.analysis.h2.mean_and_worst_case import worst_case_h2_squared
 from symrobust.analysis.h2.nominal import nominal_h2_squared
 from symrobust.analysis.options import DOUBLE_DIGITS
@@ -22,7 +23,6 @@ from symrobust.numeric.reduction.riccati import Infeasible
 from symrobust.numeric.reduction.riccati_bound import Family, solved
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.radius_and_worst_case import WorstCase
-from symrobust.results.result import Guarantee, weakest
 
 E = TypeVar("E", bound=Enclosure)
 # With several parameters, the worst case is found to 1e-3 above this many states of the error.
@@ -30,7 +30,7 @@ _TIGHT_STATES = 14
 # Where doubles do badly, the exact method is used up to so many states, by the parameters' count.
 _EXACT_STATES = {0: 100, 1: 32}
 _NUMERICAL: dict[str, Any] = {
-    "guarantee": Guarantee.NUMERICAL,
+    "guarantee": guarantee_of(StepKind.FLOATING_POINT),
     "method": "numeric",
     "digits": DOUBLE_DIGITS,
 }
@@ -162,7 +162,7 @@ def _for_the_true_weights(cost: E, subject: Subject, rtol: float) -> E:
         lower=cost.lower * (1 - share),
         upper=cost.upper * (1 + share),
         digits=min(cost.digits, 12),
-        guarantee=weakest(cost.guarantee, Guarantee.NUMERICAL),
+        guarantee=guarantee_of(cost.guarantee, StepKind.ROUNDED_DATA),
         reason=cost.reason or ("V or R is too nearly singular for doubles" if is_wide else None),
         _closed_form=None,
         _check=None,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from symrobust.analysis import assumptions
+from symrobust.analysis.guarantee import guarantee_of
 from symrobust.analysis.options import (
     ProgressCallback,
     read_budget,
@@ -23,7 +24,6 @@ from symrobust.results.enclosure import Enclosure
 from symrobust.results.question import Topic
 from symrobust.results.radius_and_worst_case import WorstCase
 from symrobust.results.reduction import Reduction
-from symrobust.results.result import weakest
 
 METHODS = ("minimax", "bounding", "nominal", "balanced")
 # The time past its timeout that a call may take for a first model and its costs.
@@ -145,7 +145,7 @@ def reduce_model(
         raise LimitError("The memory ran out. Try the method 'balanced'.") from None
     guarantees = [worst.guarantee, nominal.guarantee, *([] if bound is None else [bound.guarantee])]
     return Reduction(
-        guarantee=weakest(*guarantees),
+        guarantee=guarantee_of(*guarantees),
         method=method,
         reason=budget.expiry_reason if hurried else worst.reason or nominal.reason,
         notes=("the optimum is a local one",) * (method != "balanced"),

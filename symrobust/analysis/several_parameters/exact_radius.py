@@ -24,6 +24,7 @@ from symrobust.exact.hurwitz.real_guardians import RealTable
 from symrobust.exact.hurwitz.routh import RouthTable
 from symrobust.exact.positivity.bernstein import require_tensor, shifted
 from symrobust.exact.positivity.on_box import Kind, Obstacle
+from symrobust.exact.roots.lazy_forms import deferred
 from symrobust.exact.roots.real_root import decimal_near, simplest_between
 from symrobust.exact.several_parameters.guardian_factors import Factor
 from symrobust.exact.several_parameters.implicit_minor import Crossing
@@ -132,6 +133,7 @@ class ExactRadius:
         if bracket.is_exact:
             root = failure.zero.root
             found = balls.by_stages(lambda bits: root.enclosure(bits, budget), self._bits, budget)
+            found = replace(found, closed_form=deferred("of_root", root))
             if found.reason is None:
                 beyond = decimal_near(root, self._bits + 16, Budget(), upward=True)
                 point = tuple(fmpq(x(beyond)) for x in failure.zero.curve)

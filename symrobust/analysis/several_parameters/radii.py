@@ -10,8 +10,8 @@ from typing import Any
 from flint import fmpq
 
 from symrobust.analysis import assumptions
+from symrobust.analysis.answer import Answer
 from symrobust.analysis.d_stability import by_edge, joined, nearest
-from symrobust.analysis.kernels import Answer
 from symrobust.analysis.one_parameter.intervals import around_nominal
 from symrobust.analysis.options import (
     SEARCH_SECONDS,
@@ -21,7 +21,7 @@ from symrobust.analysis.options import (
     read_options,
 )
 from symrobust.analysis.problem import gauge_of
-from symrobust.analysis.several_parameters.dispatch import Path, solve_several
+from symrobust.analysis.several_parameters.dispatch import BoxKernel, solve_several
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, ModelError, printable
@@ -137,16 +137,16 @@ def _radius(system: UncertainSystem, gamma: fmpq | None, norm: float, options: O
         assumptions.require_defined(system, performance=performance)
         place = assumptions.nominal_text(system.parameters)
 
-        def question(path: Path) -> Finding:
-            if not path.is_stable_at(gauge.centre):
+        def question(kernel: BoxKernel) -> Finding:
+            if not kernel.is_stable_at(gauge.centre):
                 text = assumptions.instability_text(
-                    path.problem.at(gauge.centre), fmpq(0), place, path.budget
+                    kernel.problem.at(gauge.centre), fmpq(0), place, kernel.budget
                 )
                 raise AssumptionError(f"{text}. Choose nominal values where it is stable.")
             if gamma is not None:
-                assumptions.require_below(path.norm_at(gauge.centre), gamma, place)
-            search = path.radius_search(gauge, gamma, performance=performance)
-            return search.finding(path.closed(search), path.problem, gamma)
+                assumptions.require_below(kernel.norm_at(gauge.centre), gamma, place)
+            search = kernel.radius_search(gauge, gamma, performance=performance)
+            return search.finding(kernel.closed(search), kernel.problem, gamma)
 
         answer = solve_several(
             system,

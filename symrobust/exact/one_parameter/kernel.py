@@ -19,6 +19,7 @@ from symrobust.exact.hurwitz.real_guardians import RealGuardians
 from symrobust.exact.one_parameter.maximum import maximum, value_of
 from symrobust.exact.one_parameter.mean import mean
 from symrobust.exact.roots.isolation import coprime_parts, roots_between, roots_from
+from symrobust.exact.roots.lazy_forms import deferred
 from symrobust.exact.roots.real_root import RealRoot, decimal_near, point_between, sign_at
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
@@ -184,7 +185,7 @@ class ExactKernel:
             found = balls.by_stages(lambda bits: root.enclosure(bits, budget), self._bits, budget)
         except OutOfTime:
             found = Finding(to_fraction(root.lower), to_fraction(root.upper), budget.expiry_reason)
-        found = replace(found, cause=cause, root=root, closed_form=root.closed_form)
+        found = replace(found, cause=cause, root=root, closed_form=deferred("of_root", root))
         if cause is not Cause.INSTABILITY:
             return found
         try:

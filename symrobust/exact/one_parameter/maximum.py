@@ -1,8 +1,6 @@
 """The largest value of a rational function on a closed interval."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 from flint import arb, fmpq, fmpz_poly
 
@@ -13,6 +11,7 @@ from symrobust.exact.algebra.real_polynomial import as_balls
 from symrobust.exact.algebra.ring import Quotient
 from symrobust.exact.hurwitz.guardians import value_at
 from symrobust.exact.roots.isolation import coprime_parts, roots_between
+from symrobust.exact.roots.lazy_forms import deferred
 from symrobust.exact.roots.real_root import RealRoot, decimal_near
 from symrobust.results.finding import Finding
 
@@ -41,7 +40,7 @@ def maximum(
         found = balls.padded(lower, upper, accuracy)
         witness = _witness(function, best, to_fmpq(found.lower), left, right, accuracy, budget)
         winners = _rivals(rivals, values)
-        closed_form = partial(_closed_form, function, winners)
+        closed_form = deferred("of_maximum", function, winners)
         return replace(found, witness=(to_fraction(witness),), closed_form=closed_form)
 
     return balls.by_stages(find, bits, budget)
@@ -51,7 +50,7 @@ def value_of(function: Quotient, point: fmpq, bits: int, budget: Budget) -> Find
     """At a point that is no pole."""
     at = RealRoot.of(point)
     found = balls.padded(*_value(function, at, bits + 6, budget), bits)
-    return replace(found, closed_form=partial(_closed_form, function, [at]))
+    return replace(found, closed_form=deferred("of_maximum", function, [at]))
 
 
 def _rivals(points: list[RealRoot], values: list[tuple[fmpq, fmpq]]) -> list[RealRoot]:
@@ -93,9 +92,3 @@ def _witness(
         if inside and (best.is_rational or _value(function, exact, bits, budget)[0] >= level):
             return point
         bits += 32 + bits // 4
-
-
-def _closed_form(function: Quotient, points: list[RealRoot], budget: Budget) -> Any:
-    from symrobust.exact.roots.closed_forms import of_maximum
-
-    return of_maximum(function.numerator, function.denominator, points, budget)

@@ -1,9 +1,7 @@
 """The mean of a rational function over an interval, by partial fractions."""
 
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
-from typing import Any
 
 from flint import acb, acb_poly, arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
@@ -14,6 +12,7 @@ from symrobust.exact.algebra.common_factors import divided, gcd
 from symrobust.exact.algebra.real_polynomial import Univariate, as_balls
 from symrobust.exact.algebra.ring import Quotient
 from symrobust.exact.roots.complex_roots import LONG_WORK, complex_roots, roots_of_balls
+from symrobust.exact.roots.lazy_forms import deferred
 from symrobust.exact.roots.real_root import RealRoot
 from symrobust.results.finding import Finding
 
@@ -42,7 +41,7 @@ def mean(function: Quotient, left: RealRoot, right: RealRoot, bits: int, budget:
         return arb("nan") if found is None else balls.spanning(*found)
 
     found = balls.enclose(evaluate, bits, budget)
-    return replace(found, closed_form=partial(_closed_form, function, left, right))
+    return replace(found, closed_form=deferred("of_mean", function, left, right))
 
 
 def _with_constants(
@@ -117,9 +116,3 @@ def _integral_of_pole(
     for power in range(1, order):
         total += laurent[-1 - power] * ((a - pole) ** -power - (b - pole) ** -power) / power
     return total
-
-
-def _closed_form(function: Quotient, left: RealRoot, right: RealRoot, budget: Budget) -> Any:
-    from symrobust.exact.roots.closed_forms import of_mean
-
-    return of_mean(function.numerator, function.denominator, left, right, budget)

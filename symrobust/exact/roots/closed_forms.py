@@ -11,6 +11,7 @@ from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError
 from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.real_polynomial import RealPolynomial, Univariate, simplest
+from symrobust.exact.algebra.ring import Quotient
 from symrobust.exact.roots.complex_roots import complex_roots
 from symrobust.exact.roots.isolation import coprime_parts, roots_between
 from symrobust.exact.roots.real_root import RealRoot, sign_at
@@ -60,17 +61,17 @@ def of_root(root: RealRoot, budget: Budget) -> Any:
     return sympy.CRootOf._new(_polynomial(factor), index)
 
 
-def of_maximum(top: Univariate, bottom: Univariate, points: list[RealRoot], budget: Budget) -> Any:
-    """The largest value of ``top/bottom`` at these points."""
+def of_maximum(function: Quotient, points: list[RealRoot], budget: Budget) -> Any:
+    """The largest value of the function at these points."""
+    top, bottom = function.numerator, function.denominator
     places = [of_root(point, budget) for point in points]
     values = [quotient(*(_at(_numbers(p), x) for p in (top, bottom))) for x in places]
     return values[0] if len(values) == 1 else sympy.Max(*values, evaluate=False)
 
 
-def of_mean(
-    top: fmpz_poly, bottom: fmpz_poly, left: RealRoot, right: RealRoot, budget: Budget
-) -> Any:
+def of_mean(function: Quotient, left: RealRoot, right: RealRoot, budget: Budget) -> Any:
     """By partial fractions, with Hermite's reduction for the multiple poles."""
+    top, bottom = function.numerator, function.denominator
     a, b = of_root(left, budget), of_root(right, budget)
     factors = [(factor.coeffs(), power) for factor, power in _factors(bottom, budget)]
     splits = sum(power for _, power in factors) > 1

@@ -119,7 +119,7 @@ class RealRoot:
         middle = (self.lower + self.upper) / 2
         cell = fmpq(2) ** (binary_exponent(middle) - bits)
         lower = (middle / cell).floor() * cell
-        return Finding(to_fraction(lower), to_fraction(lower + cell), closed_form=self.closed_form)
+        return Finding(to_fraction(lower), to_fraction(lower + cell))
 
     def is_root_of(self, other: Univariate, budget: Budget) -> bool:
         if self.is_rational:
@@ -150,12 +150,6 @@ class RealRoot:
                 return 0
             budget.check()
             self.narrow()
-
-    def closed_form(self, budget: Budget) -> Any:
-        # SymPy takes longer to import than a small proof takes to finish.
-        from symrobust.exact.roots.closed_forms import of_root
-
-        return of_root(self, budget)
 
 
 def _restore(coefficients: list[fmpz], lower: fmpq, upper: fmpq) -> RealRoot:

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from matplotlib.axes import Axes
 
-from symrobust.analysis import cost
+from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.plot_data.parameter_curves import Window, norm_curve, refined
 from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.model.specifications.pole_region import excess
@@ -54,7 +54,7 @@ def draw_h2_norm(ax: Axes, scene: Scene) -> None:
 def draw_gain(ax: Axes, scene: Scene) -> None:
     shown, seeds = _frame(ax, scene, finite_ends(scene.good))
     sampler, gain = Sampler(scene.problem.model), float(scene.topic.bound or 0)
-    count = cost.curve_points(2 * scene.problem.model.states + 100)
+    count = resolution.curve_points(2 * scene.problem.model.states + 100)
     curve = refined(lambda x: sampler.gain(x[:, None]), shown, seeds, count)
     ax.plot(*curve, color=style.BLUE, label="H-infinity norm")
     ax.axhline(gain, color=style.GREEN, ls="--", label=f"gain = {gain:.6g}")
@@ -71,7 +71,7 @@ def draw_margin(ax: Axes, scene: Scene) -> None:
     def margin(x: np.ndarray) -> Any:
         return excess(sampler.poles(x[:, None]), dt, region).max(axis=1)
 
-    x, y = refined(margin, shown, seeds, cost.curve_points(scene.problem.model.states))
+    x, y = refined(margin, shown, seeds, resolution.curve_points(scene.problem.model.states))
     plain = "largest size of a pole, less 1" if dt else "largest real part of a pole"
     label = plain if region is None else "distance of a pole past the region's edge"
     ax.plot(x, y, color=style.BLUE, label=label)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import distance_transform_edt
 
-from symrobust.analysis import cost
+from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.analysis.problem import gauge_of
 from symrobust.base.rationals import to_double
@@ -111,7 +111,7 @@ def _corners(scene: Scene, plane: Slice) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_truth(ax: Axes, scene: Scene, plane: Slice) -> None:
-    side, sampler = cost.grid_side(scene.problem.model.states), Sampler(scene.problem.model)
+    side, sampler = resolution.grid_side(scene.problem.model.states), Sampler(scene.problem.model)
     # The witness is on the grid, so that an island around it shows.
     x, y = (
         np.unique([*np.linspace(*limits, side), np.clip(plane.through[axis], *limits)])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from symrobust.analysis import cost
+from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.plot_data.parameter_curves import pole_paths
 from symrobust.analysis.plot_data.related_results import Scene
 from symrobust.model.specifications.pole_region import Region, excess
@@ -27,7 +27,7 @@ def draw_paths(ax: Axes, scene: Scene) -> None:
     shown = window(scene, ends, [])
     if len(ends) == 2:
         shown = ends[0] - (nominal - ends[0]) / 10, ends[1] + (ends[1] - nominal) / 10
-    count = cost.curve_points(scene.problem.model.states)
+    count = resolution.curve_points(scene.problem.model.states)
     x, paths = pole_paths(sampler, shown, [nominal, *ends], count)
     steps = np.stack([paths[:-1], paths[1:]], axis=2).reshape(-1, 2)
     lines = LineCollection(

@@ -1,0 +1,201 @@
+"""The three questions of robust performance of Fan and Tits (1992)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from symrobust.analysis import assumptions
+from symrobust.analysis.assumptions import nominal_instability
+from symrobust.analysis.mu.exact_safety_tests import exact_gain_test
+from symrobust.analysis.mu.m_delta_loop import Harm, Loop, unstable_corner
+from symrobust.analysis.mu.over_frequency import (
+    peak_result,
+    reciprocal,
+    require_numerical,
+    require_stable,
+)
+from symrobust.analysis.options import Options, ProgressCallback, read_options, read_positive
+from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_double, to_fmpq, to_fraction
+from symrobust.errors import AssumptionError
+from symrobust.model.specifications.block_structure import (
+    Block,
+    Structure,
+    read_blocks,
+    require_fit,
+)
+from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
+from symrobust.results.finding import Finding
+from symrobust.results.mu import Perturbed
+from symrobust.results.question import Topic
+
+
+def performance_margin(
+    system: UncertainSystem,
+    blocks: Any = None,
+    *,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> Perturbed:
+    """The largest ``r`` such that uncertainty below size ``r`` keeps the gain below ``1/r``.
+
+    ``blocks`` close the system's first inputs and outputs, and the gain is the H-infinity norm of
+    the others. The system's own parameters count as real uncertainty: at size ``r`` they span
+    ``nominal + r*(range - nominal)``, and no range means plus or minus 1. The keywords are those of
+    `mu_peak`.
+
+    Raises
+    ------
+    AssumptionError
+        If the nominal system is not stable, or no channels are left for the gain.
+
+    Examples
+    --------
+    >>> print(f"{performance_margin(UncertainSystem('q - 2', 1, 1)):.6f}")
+    1.000000
+    """
+    options = read_options(digits, rtol, method, timeout, progress)
+    given, performance = _channels(system, blocks, options)
+    require_stable(system, options)
+    loop = Loop(system, options)
+    topic = Topic("performance_margin", system, blocks=(*loop.own, *given, performance))
+    harm = loop.harm(topic.blocks)
+    return peak_result(topic, harm.size, _without(harm, performance), options)
+
+
+def worst_case_gain(
+    system: UncertainSystem,
+    blocks: Any = None,
+    size: Any = 1,
+    *,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> Perturbed:
+    """The largest H-infinity norm for uncertainty up to ``size``; see `performance_margin`.
+
+    With no uncertainty it is the H-infinity norm. Where the uncertainty can destabilise the
+    system it is infinite, with a witness.
+
+    Examples
+    --------
+    >>> print(f"{worst_case_gain(UncertainSystem('q - 2', 1, 1), size=1.5):.6f}")
+    2.000000
+    """
+    options = read_options(digits, rtol, method, timeout, progress)
+    return _worst_gain(system, blocks, read_positive(size, "size"), options, locates=True)
+
+
+def largest_uncertainty(
+    system: UncertainSystem,
+    blocks: Any = None,
+    gain: Any = 1,
+    *,
+    digits: int | None = None,
+    rtol: float = 1e-9,
+    method: str = "auto",
+    timeout: float | None = None,
+    progress: ProgressCallback | None = None,
+) -> Perturbed:
+    """The largest size of uncertainty that keeps the H-infinity norm below ``gain``.
+
+    It is 0 if the nominal norm is not below that. See `performance_margin`.
+
+    Examples
+    --------
+    >>> print(f"{largest_uncertainty(UncertainSystem('q - 2', 1, 1), gain=2):.6f}")
+    1.500000
+    """
+    options = read_options(digits, rtol, method, timeout, progress)
+    given, performance = _channels(system, blocks, options)
+    bound = read_positive(gain, "gain")
+    require_stable(system, options)
+    if not (given or system.parameters):
+        raise AssumptionError("The system has no uncertainty. Give it parameters, or blocks.")
+    loop = Loop(system, options)
+    free = (*loop.own, *given)
+    scales = (1.0,) * len(free) + (to_double(1 / bound),)
+    closing = (*free, replace(performance, fixed=True))
+    harm = loop.harm(closing, scales)
+    topic = Topic("largest_uncertainty", system, to_fraction(bound), blocks=closing, scales=scales)
+    notes = ("the nominal gain is not below the bound",) * (harm.size.upper == 0)
+    return peak_result(
+        topic,
+        replace(harm.size, notes=(*harm.size.notes, *notes)),
+        _without(harm, performance),
+        options,
+    )
+
+
+def gain_bounds(system: UncertainSystem, rtol: float, budget: Budget) -> Finding:
+    """The H-infinity norm of a system without parameters."""
+    options = Options(None, to_fmpq(rtol), "auto", budget)
+    gain = _worst_gain(system, None, fmpq(1), options, locates=False)
+    return Finding(gain.lower, gain.upper, gain.reason)
+
+
+def _worst_gain(
+    system: UncertainSystem, blocks: Any, stretch: fmpq, options: Options, *, locates: bool
+) -> Perturbed:
+    given, performance = _channels(system, blocks, options)
+    unstable = nominal_instability(system, options)
+    zero = np.zeros(Structure(given).shape[::-1], complex) if given else None
+    if unstable is not None:
+        nominal = {parameter.name: parameter.nominal for parameter in system.parameters}
+        harm = Harm(Finding.infinite(), zero, nominal)
+        return peak_result(
+            Topic("worst_case_gain", system), Finding.infinite(unstable), harm, options
+        )
+    loop = Loop(system, options, stretch)
+    loop.locates = locates
+    loop.shortcut = None if given else exact_gain_test(system, stretch, options)
+    held = tuple(replace(block, fixed=True) for block in (*loop.own, *given))
+    scales = (1.0,) * len(loop.own) + (to_double(stretch),) * len(given) + (1.0,)
+    topic = Topic(
+        "worst_case_gain", system, blocks=(*held, performance), scales=scales, stretch=stretch
+    )
+    harm = loop.harm(topic.blocks, scales)
+    undecided = harm.size.upper and not harm.size.lower
+    corner = unstable_corner(system, stretch, options) if undecided else None
+    if corner is not None:
+        return peak_result(
+            topic, Finding.infinite(), Harm(Finding.infinite(), zero, corner), options
+        )
+    return peak_result(topic, reciprocal(harm.size), _without(harm, performance), options)
+
+
+def _channels(
+    system: UncertainSystem, blocks: Any, options: Options
+) -> tuple[tuple[Block, ...], Block]:
+    """The blocks given, and the full block across the channels that they leave."""
+    assumptions.require_system(system)
+    require_numerical(options)
+    given = (
+        Structure(())
+        if blocks is None or (hasattr(blocks, "__len__") and not len(blocks))
+        else read_blocks(blocks)
+    )
+    shape = matrices(system).D.shape
+    outputs, inputs = (have - used for have, used in zip(shape, given.shape, strict=True))
+    if min(outputs, inputs) < 0:
+        require_fit(given, shape, "the part of the system that they close")
+    if not (outputs and inputs):
+        raise AssumptionError(
+            f"The gain needs an input and an output of its own. The system has {shape[1]} and "
+            f"{shape[0]}, of which the blocks take {given.shape[1]} and {given.shape[0]}."
+        )
+    return given.blocks, Block("full", inputs, outputs)
+
+
+def _without(harm: Harm, performance: Block) -> Harm:
+    if harm.delta is None:
+        return harm
+    delta = harm.delta[: -performance.rows, : -performance.columns]
+    return replace(harm, delta=delta if delta.size else None)
