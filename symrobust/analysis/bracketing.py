@@ -24,7 +24,7 @@ class Outcome(Enum):
     # The search has found a smaller size that fails.
     IMPROVED = auto()
     # A quick attempt was not enough.
-    TIRED = auto()
+    EFFORT_LIMIT = auto()
     UNDECIDED = auto()
 
 
@@ -94,7 +94,7 @@ def close(
             outcome = search.examine(size, quick=quick and top is not None)
             if outcome is Outcome.SAFE:
                 safe, setbacks = size, 0
-            elif outcome is Outcome.TIRED:
+            elif outcome is Outcome.EFFORT_LIMIT:
                 quick = False
             else:
                 setbacks += 1

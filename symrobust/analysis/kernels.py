@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from symrobust.numeric.one_parameter.kernel import NumericKernel
 
 Kernel: TypeAlias = "ExactKernel | NumericKernel | CompanionKernel"
-Question = Callable[[Kernel, Problem], list[Finding]]
+KernelTask = Callable[[Kernel, Problem], list[Finding]]
 
 # The orders up to which the companion method runs in mpmath: by default, and for many digits.
 _MPMATH_ORDER, _MOST_MPMATH_ORDER = 24, 120
@@ -31,7 +31,7 @@ _MPMATH_ORDER, _MOST_MPMATH_ORDER = 24, 120
 def solve(
     system: UncertainSystem,
     options: Options,
-    question: Question,
+    question: KernelTask,
     *,
     performance: bool,
     is_cheap: Callable[[Problem, float, Budget], bool] = cost.is_cheap,

@@ -88,10 +88,10 @@ def _span(system: UncertainSystem, parameter: Parameter, source: Any, bits: int)
             )
         source = parameter.range
     # An end's cause says nothing about any other model, nor a region's edge about stability.
-    topic = source._topic if isinstance(source, Interval) else None
-    own = topic is not None and topic.system is system and topic.region is None
+    asked = source._question if isinstance(source, Interval) else None
+    own = asked is not None and asked.system is system and asked.region is None
     # In doubles, a bound on a norm may be lost inside the bounds, just before the stated cause.
-    if own and topic is not None and topic.bound is not None:
+    if own and asked is not None and asked.bound is not None:
         own = source.guarantee is Guarantee.PROVED
     listed = isinstance(source, list | tuple | Interval) or (
         isinstance(source, np.ndarray) and source.ndim

@@ -8,7 +8,7 @@ from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.report.wording import titled_model_lines, worth
 from symrobust.results.enclosure import frequency_text
 from symrobust.results.mu import Perturbed, delta_text
-from symrobust.results.question import TITLES, Topic
+from symrobust.results.question import TITLES, Question
 
 
 def perturbed_table(system: UncertainSystem | None, results: dict[str, Perturbed]) -> str:
@@ -23,11 +23,11 @@ def perturbed_table(system: UncertainSystem | None, results: dict[str, Perturbed
 
 
 def _title(key: str, result: Perturbed) -> str:
-    topic = cast(Topic, result._topic)
-    if topic.bound is not None:
-        return f"{TITLES[key]} for gain {short_text(topic.bound)}"
-    if topic.stretch is not None and topic.stretch != 1:
-        return f"{TITLES[key]} for size {short_text(to_fraction(topic.stretch))}"
+    asked = cast(Question, result._question)
+    if asked.bound is not None:
+        return f"{TITLES[key]} for gain {short_text(asked.bound)}"
+    if asked.stretch is not None and asked.stretch != 1:
+        return f"{TITLES[key]} for size {short_text(to_fraction(asked.stretch))}"
     return TITLES[key]
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Topic:
+class Question:
     """A public function's name and its checked arguments, kept for titles and pictures."""
 
-    question: str
+    name: str
     system: Any = None
     # gamma, or the bound on the H-infinity norm.
     bound: Fraction | None = None

@@ -11,7 +11,7 @@ from symrobust.base.decimals import decimal_text
 from symrobust.base.notebook import Row, display_math, html_numbers, html_table
 from symrobust.base.strict_json import as_plain
 from symrobust.base.tex import numbers, symbol_name
-from symrobust.results.question import TITLES, Topic
+from symrobust.results.question import TITLES, Question
 
 
 class Guarantee(StrEnum):
@@ -97,7 +97,7 @@ class Result:
     reason: str | None = None
     notes: tuple[str, ...] = ()
     _check: Callable[[], CrossCheck] | None = field(default=None, compare=False)
-    _topic: Topic | None = field(default=None, compare=False)
+    _question: Question | None = field(default=None, compare=False)
 
     @property
     def converged(self) -> bool:
@@ -149,12 +149,12 @@ class Result:
 
     @property
     def _title(self) -> str:
-        return type(self).__name__ if self._topic is None else TITLES[self._topic.question]
+        return type(self).__name__ if self._question is None else TITLES[self._question.name]
 
     def _repr_html_(self) -> str:
         name, value = self._variable(), html_numbers(self._headline())
         value = value if name is None else f"<var>{html.escape(name)}</var> ∈ {value}"
-        rows = [*_asked(self._topic), *self._rows()]
+        rows = [*_asked(self._question), *self._rows()]
         rows += [("guarantee", str(self.guarantee)), ("method", self.method)]
         rows += [("note", note) for note in self.notes]
         rows += [] if self.reason is None else [("NOT CONVERGED", self.reason)]
@@ -168,11 +168,11 @@ class Result:
         return display_math(rf"\mbox{{{self._title}: }} {value} \quad \mbox{{({worth})}}")
 
 
-def _asked(topic: Topic | None) -> list[Row]:
+def _asked(asked: Question | None) -> list[Row]:
     rows = []
-    if topic is not None and topic.bound is not None:
-        what = "gamma, on the squared H2 norm" if topic.question.startswith("h2") else "gain"
-        rows.append((what, decimal_text(topic.bound, 20)))
-    if topic is not None and topic.region is not None:
-        rows.append(("poles inside", repr(topic.region)))
+    if asked is not None and asked.bound is not None:
+        what = "gamma, on the squared H2 norm" if asked.name.startswith("h2") else "gain"
+        rows.append((what, decimal_text(asked.bound, 20)))
+    if asked is not None and asked.region is not None:
+        rows.append(("poles inside", repr(asked.region)))
     return rows

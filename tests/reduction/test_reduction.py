@@ -5,12 +5,12 @@ import pytest
 import scipy.linalg
 
 import symrobust as sr
-from symrobust.analysis.reduction.plant import Subject
+from symrobust.analysis.reduction.plant import FullOrderPlant
 from symrobust.analysis.reduction.uncertainty import derived_family
 from symrobust.numeric.reduction.balanced_truncation import truncated
 from symrobust.numeric.reduction.h2_error import Model, Plant
 from symrobust.numeric.reduction.h2_optimal import triangular
-from symrobust.numeric.reduction.riccati_bound import Scaled
+from symrobust.numeric.reduction.riccati_bound import ScaledBound
 from tests.support import model, reference_cases
 
 CASES = {case["name"]: case for case in reference_cases("reduction")}
@@ -23,7 +23,7 @@ def reduced(name, method, **keywords):
 
 
 def family_of(system):
-    return derived_family(Subject(system, None, None))
+    return derived_family(FullOrderPlant(system, None, None))
 
 
 def arrays(system):
@@ -38,7 +38,7 @@ def test_fixed_scalings(name):
     )
     H, N = np.array(expected["H"]), np.array(expected["N"])
     balanced = triangular(truncated(family.plant, CASES[name]["order"]))
-    assert Scaled(family, H, N).bound(balanced)[0] == pytest.approx(
+    assert ScaledBound(family, H, N).bound(balanced)[0] == pytest.approx(
         expected["cost_bound_of_balanced_model"], rel=1e-9
     )
     assert float(reduced(name, "bounding", H=H, N=N).cost_bound) == pytest.approx(
@@ -80,7 +80,7 @@ def test_gradients_against_differences():
 
     def values(t):
         *parts, h, n = (part + t * move for part, move in zip((*start, H, N), moves, strict=True))
-        scaled = Scaled(family, h, n)
+        scaled = ScaledBound(family, h, n)
         return np.array(
             [
                 scaled.bound(Model(*parts))[0],
@@ -89,10 +89,10 @@ def test_gradients_against_differences():
             ]
         )
 
-    _, gradient, *rest = Scaled(family, H, N).bound(start)
+    _, gradient, *rest = ScaledBound(family, H, N).bound(start)
     gradients = (
         [*gradient, *rest],
-        Scaled(family, H, N).barrier()[1:],
+        ScaledBound(family, H, N).barrier()[1:],
         Plant(family.plant).error(start)[1],
     )
     slopes = [
@@ -109,7 +109,7 @@ def test_the_equations_of_the_paper_hold_at_the_optimum():
         family.plant,
         family.B0,
         family.C0,
-        Scaled(family, np.array([H]), np.array([N])),
+        ScaledBound(family, np.array([H]), np.array([N])),
     )
     Q12, Q22, P12, P22, _ = scaled.solutions(found)
     Q12, P12, Q11 = (

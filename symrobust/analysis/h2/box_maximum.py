@@ -87,8 +87,8 @@ class _ExactPeak(_Peak):
         room, bits = self._bottom - size * self._top, 24 - binary_exponent(self._tolerance)
         effort = _QUICK_CELLS if quick else math.inf
         obstacle = obstacle_within(room, gauge, fmpq(1), 4 * bits, budget, effort=effort)
-        if obstacle is None or obstacle.kind is Kind.TIRED:
-            return Outcome.SAFE if obstacle is None else Outcome.TIRED
+        if obstacle is None or obstacle.kind is Kind.EFFORT_LIMIT:
+            return Outcome.SAFE if obstacle is None else Outcome.EFFORT_LIMIT
         self._try(obstacle.point)
         self._try(higher_point(gauge, obstacle.point, self._local))
         # Newton's method goes on where doubles stop.
@@ -129,7 +129,7 @@ class _NumericPeak(_Peak):
         from symrobust.numeric.several_parameters.branch_and_bound import find_doubt
 
         if quick:
-            return Outcome.TIRED
+            return Outcome.EFFORT_LIMIT
         before = self.value
         doubt = find_doubt(self._model, self._gauge, fmpq(1), checked_double(1 / size))
         if doubt is None:

@@ -27,7 +27,7 @@ from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 from symrobust.results.radius_and_worst_case import WorstCase
 from symrobust.results.result import CrossCheck
 
@@ -80,8 +80,8 @@ def average_h2_squared(
     else:
         answer = _solve(system, options, spans[0], mean_over)
         check = _check(answer, options, spans[0], mean_over)
-    topic = _topic("average_h2_squared", system, spans)
-    return Enclosure(**answer.number(*answer.findings), _check=check, _topic=topic)
+    asked = _asked_over("average_h2_squared", system, spans)
+    return Enclosure(**answer.number(*answer.findings), _check=check, _question=asked)
 
 
 def worst_case_h2_squared(
@@ -118,7 +118,7 @@ def worst_case_h2_squared(
         **answer.number(worst),
         witness=dict(zip(names, worst.witness, strict=True)),
         _check=check,
-        _topic=_topic("worst_case_h2_squared", system, spans),
+        _question=_asked_over("worst_case_h2_squared", system, spans),
         _sensitivity=partial(_sensitivity, system, answer, options, spans),
     )
 
@@ -129,9 +129,9 @@ def _spans(system: UncertainSystem, over: Any, options: Options) -> list[Span]:
     return read_ranges(system, over, options.bits)
 
 
-def _topic(question: str, system: UncertainSystem, spans: list[Span]) -> Topic:
+def _asked_over(question: str, system: UncertainSystem, spans: list[Span]) -> Question:
     box = tuple((to_fraction(left.upper), to_fraction(right.lower)) for left, right in spans)
-    return Topic(question, system, box=box)
+    return Question(question, system, box=box)
 
 
 def _solve_on_box(

@@ -10,7 +10,7 @@ from symrobust.analysis.problem import Problem
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 
 
 def nominal_h2_squared(
@@ -59,7 +59,7 @@ def nominal_h2_squared(
     finite = [] if norm.is_infinite else [norm]
     check = lazy_check(answer, finite, _norm, timeout, performance=True)
     return Enclosure(
-        **answer.number(norm), _check=check, _topic=Topic("nominal_h2_squared", system)
+        **answer.number(norm), _check=check, _question=Question("nominal_h2_squared", system)
     )
 
 

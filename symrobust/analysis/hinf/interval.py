@@ -23,7 +23,7 @@ from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 
 
 def hinf_interval(
@@ -78,7 +78,7 @@ def hinf_interval(
         return numeric_ends(system, problem, bound, options)
 
     answer = solve(system, options, question, performance=True, is_cheap=cost.is_gain_cheap)
-    return interval_result(Topic("hinf_interval", system, to_fraction(bound)), answer, None)
+    return interval_result(Question("hinf_interval", system, to_fraction(bound)), answer, None)
 
 
 def _nominal_gain(system: UncertainSystem, budget: Budget) -> Finding:

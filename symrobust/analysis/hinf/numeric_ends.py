@@ -8,7 +8,7 @@ from flint import fmpq
 
 from symrobust.analysis import cost
 from symrobust.analysis.kernels import numeric_kernel
-from symrobust.analysis.mu.m_delta_loop import Loop
+from symrobust.analysis.mu.m_delta_loop import MDeltaLoop
 from symrobust.analysis.mu.robust_performance import gain_bounds
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import Problem
@@ -124,13 +124,13 @@ def _by_real_block(
 ) -> Finding:
     name, nominal = system.parameters[0].name, system.parameters[0].nominal
     side = Parameter(name, nominal, range=sorted((nominal, nominal + direction)))
-    loop = Loop(assemble(matrices(system), [side], system.dt), options)
+    loop = MDeltaLoop(assemble(matrices(system), [side], system.dt), options)
     loop.locates = False
     if not loop.own:
         return Finding.unbounded(direction)
     outputs, inputs = matrices(system).D.shape
     blocks = (*loop.own, Block("full", inputs, outputs, fixed=True))
-    found = loop.harm(blocks, (1.0, checked_double(1 / gain))).size
+    found = loop.destabilisation(blocks, (1.0, checked_double(1 / gain))).size
     near, far = (
         direction * math.inf if is_infinite(x) else nominal + direction * x
         for x in (found.lower, found.upper)

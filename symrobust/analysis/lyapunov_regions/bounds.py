@@ -45,7 +45,7 @@ from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval
 from symrobust.results.lyapunov_regions import LyapunovRegions
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 
 _ADJUSTMENTS = 4
 
@@ -142,7 +142,9 @@ def lyapunov_regions(
         omega=to_fraction(problem.Omega.entry(0, 0)) if scalar else Omega.copy(),
         dual=bool(dual),
         _contains=partial(_contains, kernel.contains, system.parameters),
-        _topic=Topic("lyapunov_regions", system, weights=tuple(map(to_fraction, problem.weights))),
+        _question=Question(
+            "lyapunov_regions", system, weights=tuple(map(to_fraction, problem.weights))
+        ),
     )
 
 

@@ -25,7 +25,7 @@ from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.numeric.lyapunov_regions import half_plane_bound
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 
 _RTOL = Fraction(1, 10**9)
 # Where doubles fall short, balls of these precisions take over, up to so many states.
@@ -86,7 +86,7 @@ def pole_region_bound(
         guarantee=guarantee_of(StepKind.FLOATING_POINT),
         method="numeric",
         reason=None if least.is_within(_RTOL) else "doubles give no more digits here",
-        _topic=Topic("pole_region_bound"),
+        _question=Question("pole_region_bound"),
     )
 
 

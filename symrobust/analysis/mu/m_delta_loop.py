@@ -44,7 +44,7 @@ class Frequency(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Harm:
+class Destabilisation:
     """The least size of the free blocks that makes the loop singular at some frequency."""
 
     size: Finding
@@ -54,7 +54,7 @@ class Harm:
     frequency: Frequency | None = None
 
 
-class Loop:
+class MDeltaLoop:
     """The parameters' channels come first. At size 1 each spans ``stretch`` times its range."""
 
     def __init__(
@@ -86,7 +86,9 @@ class Loop:
                 space, float(system.dt), options.double_tolerance, self._budget.share(0.5)
             )
 
-    def harm(self, blocks: tuple[Block, ...], scales: tuple[float, ...] | None = None) -> Harm:
+    def destabilisation(
+        self, blocks: tuple[Block, ...], scales: tuple[float, ...] | None = None
+    ) -> Destabilisation:
         """``blocks`` begin with ``own``, and close the first channels. ``scales`` multiply them."""
         structure = Structure(blocks)
         gains = _gains(structure, scales)
@@ -100,7 +102,9 @@ class Loop:
                     size = Finding.exactly(fmpq(0))
                 elif alone.lower < 1:
                     undecided = "it could not be decided whether the fixed blocks destabilise alone"
-                    return Harm(Finding(Fraction(0), math.inf, alone.reason or undecided))
+                    return Destabilisation(
+                        Finding(Fraction(0), math.inf, alone.reason or undecided)
+                    )
             if size.is_infinite:
                 everything = list(range(len(blocks)))
                 delta, frequency = None, None
@@ -109,7 +113,7 @@ class Loop:
                         structure, everything, gains, up_to_one=False
                     )
         if delta is None:
-            return Harm(size)
+            return Destabilisation(size)
         delta, own = delta * gains[:, None], sum(self._counts.values())
         shares = {
             name: delta[w.start, w.start].real
@@ -119,10 +123,10 @@ class Loop:
             name: to_fraction(centre + width * to_fmpq(shares.get(name, 0.0)))
             for name, (centre, width) in self._scaling.items()
         }
-        return Harm(size, delta[own:, own:], values, frequency)
+        return Destabilisation(size, delta[own:, own:], values, frequency)
 
     def response(self, structure: Structure, scales: tuple[float, ...] | None) -> Response:
-        """What the blocks see, for the same arguments as `harm`."""
+        """What the blocks see, for the same arguments as `destabilisation`."""
         outputs, inputs = map(np.arange, structure.shape)
         return self._balanced(structure, outputs, inputs, _gains(structure, scales))[0]
 

@@ -21,7 +21,7 @@ from symrobust.model.specifications.block_structure import Structure, read_block
 from symrobust.model.specifications.complex_matrix import ComplexMatrix, read_complex
 from symrobust.results.finding import lazy_form
 from symrobust.results.mu import Perturbed
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 from symrobust.results.result import Agreement, CrossCheck
 
 _SPARE_BITS = 128
@@ -125,7 +125,7 @@ def _of_matrix(source: Any, structure: Structure, options: Options) -> Perturbed
         scalings=found.scalings,
         _closed_form=lazy_form(finding, options.budget.timeout),
         _check=partial(_through_mu, M, structure, found) if skewed else None,
-        _topic=Topic("nu" if skewed else "mu"),
+        _question=Question("nu" if skewed else "mu"),
     )
 
 

@@ -12,7 +12,7 @@ from symrobust.analysis.assumptions import nominal_instability
 from symrobust.analysis.guarantee import StepKind, guarantee_of
 from symrobust.analysis.irrationals import irrationals
 from symrobust.analysis.mu.exact_safety_tests import exact_radius_test
-from symrobust.analysis.mu.m_delta_loop import Frequency, Harm, Loop
+from symrobust.analysis.mu.m_delta_loop import Destabilisation, Frequency, MDeltaLoop
 from symrobust.analysis.options import (
     DOUBLE_DIGITS,
     Options,
@@ -31,7 +31,7 @@ from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.mu import Perturbed
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 
 
 def mu_peak(
@@ -98,14 +98,14 @@ def _peak(
     ):
         require_fit(structure, shape, "the system, outputs by inputs,")
     require_stable(system, options)
-    loop = Loop(system, options)
+    loop = MDeltaLoop(system, options)
     blocks = (*(replace(block, fixed=own_fixed) for block in loop.own), *structure)
     if not irrationals(matrices(system)):
         # The loop's constants are rounded, so an exact test would be about another system.
         loop.shortcut = exact_radius_test(loop.space, system.dt, Structure(blocks), options)
-    harm = loop.harm(blocks)
-    topic = Topic("nu_peak" if own_fixed else "mu_peak", system, blocks=blocks)
-    return peak_result(topic, reciprocal(harm.size), harm, options)
+    destabilisation = loop.destabilisation(blocks)
+    asked = Question("nu_peak" if own_fixed else "mu_peak", system, blocks=blocks)
+    return peak_result(asked, reciprocal(destabilisation.size), destabilisation, options)
 
 
 def require_numerical(options: Options) -> None:
@@ -149,7 +149,9 @@ def _frequency(found: Frequency, labels: dict[str, Any], options: Options) -> En
     return Enclosure(**labels, lower=lower, upper=upper, reason=reason, _estimate=at)
 
 
-def peak_result(topic: Topic, value: Finding, harm: Harm, options: Options) -> Perturbed:
+def peak_result(
+    asked: Question, value: Finding, destabilisation: Destabilisation, options: Options
+) -> Perturbed:
     labels: dict[str, Any] = {
         "guarantee": guarantee_of(StepKind.FLOATING_POINT),
         "method": "numeric",
@@ -160,9 +162,10 @@ def peak_result(topic: Topic, value: Finding, harm: Harm, options: Options) -> P
         lower=value.lower,
         upper=value.upper,
         reason=value.reason,
-        notes=(*value.notes, *_assumed_ranges(topic.system)),
-        delta=harm.delta,
-        parameters=harm.parameters or {},
-        frequency=harm.frequency and _frequency(harm.frequency, labels, options),
-        _topic=topic,
+        notes=(*value.notes, *_assumed_ranges(asked.system)),
+        delta=destabilisation.delta,
+        parameters=destabilisation.parameters or {},
+        frequency=destabilisation.frequency
+        and _frequency(destabilisation.frequency, labels, options),
+        _question=asked,
     )

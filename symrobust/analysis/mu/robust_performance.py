@@ -9,7 +9,7 @@ from flint import fmpq
 from symrobust.analysis import assumptions
 from symrobust.analysis.assumptions import nominal_instability
 from symrobust.analysis.mu.exact_safety_tests import exact_gain_test
-from symrobust.analysis.mu.m_delta_loop import Harm, Loop, unstable_corner
+from symrobust.analysis.mu.m_delta_loop import Destabilisation, MDeltaLoop, unstable_corner
 from symrobust.analysis.mu.over_frequency import (
     peak_result,
     reciprocal,
@@ -29,7 +29,7 @@ from symrobust.model.specifications.block_structure import (
 from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.results.finding import Finding
 from symrobust.results.mu import Perturbed
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 
 
 def performance_margin(
@@ -62,10 +62,10 @@ def performance_margin(
     options = read_options(digits, rtol, method, timeout, progress)
     given, performance = _channels(system, blocks, options)
     require_stable(system, options)
-    loop = Loop(system, options)
-    topic = Topic("performance_margin", system, blocks=(*loop.own, *given, performance))
-    harm = loop.harm(topic.blocks)
-    return peak_result(topic, harm.size, _without(harm, performance), options)
+    loop = MDeltaLoop(system, options)
+    asked = Question("performance_margin", system, blocks=(*loop.own, *given, performance))
+    destabilisation = loop.destabilisation(asked.blocks)
+    return peak_result(asked, destabilisation.size, _without(destabilisation, performance), options)
 
 
 def worst_case_gain(
@@ -119,17 +119,19 @@ def largest_uncertainty(
     require_stable(system, options)
     if not (given or system.parameters):
         raise AssumptionError("The system has no uncertainty. Give it parameters, or blocks.")
-    loop = Loop(system, options)
+    loop = MDeltaLoop(system, options)
     free = (*loop.own, *given)
     scales = (1.0,) * len(free) + (to_double(1 / bound),)
     closing = (*free, replace(performance, fixed=True))
-    harm = loop.harm(closing, scales)
-    topic = Topic("largest_uncertainty", system, to_fraction(bound), blocks=closing, scales=scales)
-    notes = ("the nominal gain is not below the bound",) * (harm.size.upper == 0)
+    destabilisation = loop.destabilisation(closing, scales)
+    asked = Question(
+        "largest_uncertainty", system, to_fraction(bound), blocks=closing, scales=scales
+    )
+    notes = ("the nominal gain is not below the bound",) * (destabilisation.size.upper == 0)
     return peak_result(
-        topic,
-        replace(harm.size, notes=(*harm.size.notes, *notes)),
-        _without(harm, performance),
+        asked,
+        replace(destabilisation.size, notes=(*destabilisation.size.notes, *notes)),
+        _without(destabilisation, performance),
         options,
     )
 
@@ -149,26 +151,31 @@ def _worst_gain(
     zero = np.zeros(Structure(given).shape[::-1], complex) if given else None
     if unstable is not None:
         nominal = {parameter.name: parameter.nominal for parameter in system.parameters}
-        harm = Harm(Finding.infinite(), zero, nominal)
+        destabilisation = Destabilisation(Finding.infinite(), zero, nominal)
         return peak_result(
-            Topic("worst_case_gain", system), Finding.infinite(unstable), harm, options
+            Question("worst_case_gain", system),
+            Finding.infinite(unstable),
+            destabilisation,
+            options,
         )
-    loop = Loop(system, options, stretch)
+    loop = MDeltaLoop(system, options, stretch)
     loop.locates = locates
     loop.shortcut = None if given else exact_gain_test(system, stretch, options)
     held = tuple(replace(block, fixed=True) for block in (*loop.own, *given))
     scales = (1.0,) * len(loop.own) + (to_double(stretch),) * len(given) + (1.0,)
-    topic = Topic(
+    asked = Question(
         "worst_case_gain", system, blocks=(*held, performance), scales=scales, stretch=stretch
     )
-    harm = loop.harm(topic.blocks, scales)
-    undecided = harm.size.upper and not harm.size.lower
+    destabilisation = loop.destabilisation(asked.blocks, scales)
+    undecided = destabilisation.size.upper and not destabilisation.size.lower
     corner = unstable_corner(system, stretch, options) if undecided else None
     if corner is not None:
         return peak_result(
-            topic, Finding.infinite(), Harm(Finding.infinite(), zero, corner), options
+            asked, Finding.infinite(), Destabilisation(Finding.infinite(), zero, corner), options
         )
-    return peak_result(topic, reciprocal(harm.size), _without(harm, performance), options)
+    return peak_result(
+        asked, reciprocal(destabilisation.size), _without(destabilisation, performance), options
+    )
 
 
 def _channels(
@@ -194,8 +201,8 @@ def _channels(
     return given.blocks, Block("full", inputs, outputs)
 
 
-def _without(harm: Harm, performance: Block) -> Harm:
-    if harm.delta is None:
-        return harm
-    delta = harm.delta[: -performance.rows, : -performance.columns]
-    return replace(harm, delta=delta if delta.size else None)
+def _without(destabilisation: Destabilisation, performance: Block) -> Destabilisation:
+    if destabilisation.delta is None:
+        return destabilisation
+    delta = destabilisation.delta[: -performance.rows, : -performance.columns]
+    return replace(destabilisation, delta=delta if delta.size else None)

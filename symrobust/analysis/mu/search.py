@@ -148,7 +148,7 @@ class MuSearch:
             value, self._quick_nodes if quick else math.inf, branch=self._branch
         )
         if harmless is None or harmless:
-            return Outcome.SAFE if harmless else Outcome.TIRED
+            return Outcome.SAFE if harmless else Outcome.EFFORT_LIMIT
         if improved():
             return Outcome.IMPROVED
         self.doubt = None

@@ -22,7 +22,7 @@ from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 from symrobust.results.result import CrossCheck
 
 
@@ -80,13 +80,13 @@ def stability_interval(
     """
     options, wanted = read_options(digits, rtol, method, timeout, progress), read_region(region)
     if wanted is None:
-        return _interval(Topic("stability_interval", system), options)
+        return _interval(Question("stability_interval", system), options)
     origin = to_fmpq(assumptions.only_parameter(system).nominal)
     answers = by_edge(system, wanted, options, lambda part, own: around_nominal(part, None, own))
     ends = [nearest([answer.findings[side > 0] for answer in answers], side) for side in (-1, 1)]
     check = all_checks([ends_check(answer, origin, None, options) for answer in answers])
     return interval_result(
-        Topic("stability_interval", system, region=wanted), joined(answers, ends), check
+        Question("stability_interval", system, region=wanted), joined(answers, ends), check
     )
 
 
@@ -120,14 +120,14 @@ def h2_interval(
     (-inf, 0.75)
     """
     options = read_options(digits, rtol, method, timeout, progress)
-    return _interval(Topic("h2_interval", system, to_fraction(read_gamma(gamma))), options)
+    return _interval(Question("h2_interval", system, to_fraction(read_gamma(gamma))), options)
 
 
-def _interval(topic: Topic, options: Options) -> Interval:
-    system, gamma = topic.system, None if topic.bound is None else to_fmpq(topic.bound)
+def _interval(asked: Question, options: Options) -> Interval:
+    system, gamma = asked.system, None if asked.bound is None else to_fmpq(asked.bound)
     answer = around_nominal(system, gamma, options)
     check = ends_check(answer, to_fmpq(system.parameters[0].nominal), gamma, options)
-    return interval_result(topic, answer, check)
+    return interval_result(asked, answer, check)
 
 
 def around_nominal(system: UncertainSystem, gamma: fmpq | None, options: Options) -> Answer:
@@ -165,14 +165,14 @@ def ends_check(
 
 
 def interval_result(
-    topic: Topic, answer: Answer, check: Callable[[], CrossCheck] | None
+    asked: Question, answer: Answer, check: Callable[[], CrossCheck] | None
 ) -> Interval:
     """The interval between two findings."""
-    answer = replace(answer, distance=abs(topic.system.parameters[0].nominal))
+    answer = replace(answer, distance=abs(asked.system.parameters[0].nominal))
     left, right = (replace(_end(answer, found), _check=check) for found in answer.findings)
     name = answer.problem.model.names[0]
     labels = answer.labels(*answer.findings)
-    return Interval(**labels, parameter=name, left=left, right=right, _topic=topic, _check=check)
+    return Interval(**labels, parameter=name, left=left, right=right, _question=asked, _check=check)
 
 
 def _end(answer: Answer, found: Finding) -> End:

@@ -23,7 +23,7 @@ from symrobust.model.specifications.pole_region import read_region
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval, IntervalSet
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 from symrobust.results.result import CrossCheck
 
 
@@ -48,8 +48,8 @@ def stability_set(
     (-inf, -1), (1, inf)
     """
     options, wanted = read_options(digits, rtol, method, timeout, progress), read_region(region)
-    topic = Topic("stability_set", system, region=wanted)
-    return _whole_line(topic, options) if wanted is None else _in_region(topic, options)
+    asked = Question("stability_set", system, region=wanted)
+    return _whole_line(asked, options) if wanted is None else _in_region(asked, options)
 
 
 def h2_set(
@@ -72,22 +72,22 @@ def h2_set(
     (-3, -1), (1, 3)
     """
     options = read_options(digits, rtol, method, timeout, progress)
-    return _whole_line(Topic("h2_set", system, to_fraction(read_gamma(gamma))), options)
+    return _whole_line(Question("h2_set", system, to_fraction(read_gamma(gamma))), options)
 
 
-def _whole_line(topic: Topic, options: Options) -> IntervalSet:
-    gamma = None if topic.bound is None else to_fmpq(topic.bound)
-    answer, points, check = _members(topic.system, gamma, options)
+def _whole_line(asked: Question, options: Options) -> IntervalSet:
+    gamma = None if asked.bound is None else to_fmpq(asked.bound)
+    answer, points, check = _members(asked.system, gamma, options)
     parts = [replace(answer, findings=pair) for pair in _pairs(answer)]
     checks = (
         ends_check(part, point, gamma, options) for part, point in zip(parts, points, strict=True)
     )
-    members = [interval_result(topic, *pair) for pair in zip(parts, checks, strict=True)]
-    return _set(topic, answer, members, check)
+    members = [interval_result(asked, *pair) for pair in zip(parts, checks, strict=True)]
+    return _set(asked, answer, members, check)
 
 
-def _in_region(topic: Topic, options: Options) -> IntervalSet:
-    assumptions.only_parameter(topic.system)
+def _in_region(asked: Question, options: Options) -> IntervalSet:
+    assumptions.only_parameter(asked.system)
     checks = []
 
     def ask(part: UncertainSystem, own: Options) -> Answer:
@@ -95,14 +95,14 @@ def _in_region(topic: Topic, options: Options) -> IntervalSet:
         checks.append(check)
         return answer
 
-    answers = by_edge(topic.system, topic.region, options, ask)
+    answers = by_edge(asked.system, asked.region, options, ask)
     common = []
     for choice in product(*map(_pairs, answers)):
         left, right = (nearest([pair[side > 0] for pair in choice], side) for side in (-1, 1))
         common += [left, right] if order(left, right) < 0 else []
     answer, check = joined(answers, common), all_checks(checks)
-    members = [interval_result(topic, replace(answer, findings=p), check) for p in _pairs(answer)]
-    return _set(topic, answer, members, check)
+    members = [interval_result(asked, replace(answer, findings=p), check) for p in _pairs(answer)]
+    return _set(asked, answer, members, check)
 
 
 def _members(
@@ -142,9 +142,12 @@ def _pairs(answer: Answer) -> list[list[Finding]]:
 
 
 def _set(
-    topic: Topic, answer: Answer, intervals: list[Interval], check: Callable[[], CrossCheck] | None
+    asked: Question,
+    answer: Answer,
+    intervals: list[Interval],
+    check: Callable[[], CrossCheck] | None,
 ) -> IntervalSet:
     name, labels = answer.problem.model.names[0], answer.labels(*answer.findings)
     return IntervalSet(
-        **labels, parameter=name, intervals=tuple(intervals), _check=check, _topic=topic
+        **labels, parameter=name, intervals=tuple(intervals), _check=check, _question=asked
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from symrobust.analysis.mu.m_delta_loop import Loop
+from symrobust.analysis.mu.m_delta_loop import MDeltaLoop
 from symrobust.analysis.mu.search import MuSearch
 from symrobust.analysis.options import read_options
 from symrobust.analysis.plot_data import resolution
@@ -17,7 +17,7 @@ from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.mu.singularity import Constant
 from symrobust.numeric.plot_samples import telling_frequencies
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 
 # Finer than a line is wide.
 _RTOL = fmpq(1, 300)
@@ -29,11 +29,13 @@ class MuCurve(NamedTuple):
     upper: Array
 
 
-def mu_curve(topic: Topic, peak: float | None) -> MuCurve:
+def mu_curve(asked: Question, peak: float | None) -> MuCurve:
     """The bounds at single frequencies, without branching. ``peak`` is among them."""
-    structure = Structure(topic.blocks)
-    loop = Loop(topic.system, read_options(None, _RTOL, "numeric", math.inf, None), topic.stretch)
-    response, lower = loop.response(structure, topic.scales), {}
+    structure = Structure(asked.blocks)
+    loop = MDeltaLoop(
+        asked.system, read_options(None, _RTOL, "numeric", math.inf, None), asked.stretch
+    )
+    response, lower = loop.response(structure, asked.scales), {}
     count = resolution.frequency_points(max(structure.shape))
     seeds = telling_frequencies(response.poles, count // 8)
     if peak is not None and 1e-6 * seeds[0] < response.own_frequency(peak) < 1e6 * seeds[-1]:

@@ -22,7 +22,7 @@ from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval, IntervalSet
 from symrobust.results.lyapunov_regions import LyapunovRegions
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 from symrobust.results.radius_and_worst_case import Radius, WorstCase
 from symrobust.results.result import Result
 
@@ -31,21 +31,21 @@ R = TypeVar("R", bound=Result)
 _SECONDS = 5.0
 
 
-class Scene:
+class RelatedResults:
     """The first result is the subject. The others save asking again."""
 
     def __init__(self, results: Sequence[Result]) -> None:
-        self.results, self.topic = list(results), cast(Topic, results[0]._topic)
-        self.system: UncertainSystem = self.topic.system
+        self.results, self.asked = list(results), cast(Question, results[0]._question)
+        self.system: UncertainSystem = self.asked.system
 
     def given(self, *questions: str) -> list[Any]:
         """The results of these functions. Those with another region are of no use."""
-        topics = ((result, cast(Topic, result._topic)) for result in self.results)
+        questions_asked = ((result, cast(Question, result._question)) for result in self.results)
         return [
             result
-            for result, topic in topics
-            if topic.question in questions
-            and (topic.region == self.topic.region or not topic.question.startswith("stability"))
+            for result, asked in questions_asked
+            if asked.name in questions
+            and (asked.region == self.asked.region or not asked.name.startswith("stability"))
         ]
 
     @cached_property
@@ -64,7 +64,7 @@ class Scene:
     @cached_property
     def gamma(self) -> Fraction | None:
         for result in self.given("h2_interval", "h2_set", "h2_radius"):
-            return cast(Fraction, result._topic.bound)
+            return cast(Fraction, result._question.bound)
         stored = self.system.settings.get("gamma")
         return None if stored is None else to_fraction(read_gamma(stored))
 
@@ -72,17 +72,17 @@ class Scene:
     def stable_set(self) -> IntervalSet | None:
         if not (self.is_small or self.given("stability_set")):
             return None
-        found = self._ask(stability_set, region=self.topic.region)
+        found = self._ask(stability_set, region=self.asked.region)
         return found if isinstance(found, IntervalSet) else None
 
     @cached_property
     def stable(self) -> Interval | None:
-        return self._ask(stability_interval, region=self.topic.region)
+        return self._ask(stability_interval, region=self.asked.region)
 
     @cached_property
     def good(self) -> list[Interval]:
         """The intervals in which the norm is below its bound."""
-        is_gain = self.topic.question == "hinf_interval"
+        is_gain = self.asked.name == "hinf_interval"
         for found in self.given(*(["hinf_interval"] if is_gain else ["h2_interval", "h2_set"])):
             return [found] if isinstance(found, Interval) else list(found)
         interval = None if self.gamma is None else self._ask(h2_interval, self.gamma)
@@ -91,7 +91,7 @@ class Scene:
     @cached_property
     def mean(self) -> Enclosure | None:
         """Over the subject's range or the parameter's, else as ``analyze`` takes it."""
-        over: Any = self.topic.box[0] if self.topic.box else self.system.parameters[0].range
+        over: Any = self.asked.box[0] if self.asked.box else self.system.parameters[0].range
         if over is None and len(self.good) == 1:
             bounded = not any(
                 is_infinite(x) for end in self.good[0] for x in (end.lower, end.upper)
@@ -102,7 +102,7 @@ class Scene:
 
     @cached_property
     def worst(self) -> WorstCase | None:
-        over = self.topic.box[0] if self.topic.box else self.system.parameters[0].range
+        over = self.asked.box[0] if self.asked.box else self.system.parameters[0].range
         known = over is not None or self.given("worst_case_h2_squared")
         return self._ask(worst_case_h2_squared, over) if known else None
 
@@ -114,7 +114,7 @@ class Scene:
     @cached_property
     def regions(self) -> list[LyapunovRegions]:
         found = self.given("lyapunov_regions")
-        if not found and self.topic.region is None and len(self.system.parameters) == 2:
+        if not found and self.asked.region is None and len(self.system.parameters) == 2:
             found = [self._ask(lyapunov_regions, V=0, R=0)]
         return [regions for regions in found if regions is not None]
 

@@ -12,7 +12,7 @@ from symrobust.analysis.guarantee import StepKind, guarantee_of
 from symrobust.analysis.h2.mean_and_worst_case import worst_case_h2_squared
 from symrobust.analysis.h2.nominal import nominal_h2_squared
 from symrobust.analysis.options import DOUBLE_DIGITS
-from symrobust.analysis.reduction.plant import Subject, unstable_error
+from symrobust.analysis.reduction.plant import FullOrderPlant, unstable_error
 from symrobust.analysis.reduction.uncertainty import Form, searched_worst
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite
@@ -20,7 +20,7 @@ from symrobust.errors import LimitError
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.numeric.reduction.h2_optimal import triangular
 from symrobust.numeric.reduction.riccati import Infeasible
-from symrobust.numeric.reduction.riccati_bound import Family, solved
+from symrobust.numeric.reduction.riccati_bound import PlantFamily, solved
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.radius_and_worst_case import WorstCase
 
@@ -37,7 +37,7 @@ _NUMERICAL: dict[str, Any] = {
 
 
 def true_costs(
-    subject: Subject, model: UncertainSystem, rtol: Any, budget: Budget
+    subject: FullOrderPlant, model: UncertainSystem, rtol: Any, budget: Budget
 ) -> tuple[Enclosure, WorstCase]:
     """The nominal and the worst cost."""
     error, parameters = subject.error_system(model), subject.system.parameters
@@ -59,10 +59,10 @@ def true_costs(
 
 
 def cost_bound(
-    family: Family,
+    family: PlantFamily,
     H: np.ndarray,
     N: np.ndarray,
-    subject: Subject,
+    subject: FullOrderPlant,
     model: UncertainSystem,
     budget: Budget,
 ) -> Enclosure:
@@ -80,9 +80,9 @@ def cost_bound(
 
 
 def up_to_the_bound(
-    subject: Subject,
+    subject: FullOrderPlant,
     form: Form,
-    family: Family,
+    family: PlantFamily,
     model: UncertainSystem,
     bound: Enclosure,
     budget: Budget,
@@ -99,7 +99,11 @@ def up_to_the_bound(
 
 
 def _nominal_cost(
-    subject: Subject, plant: UncertainSystem, model: UncertainSystem, rtol: float, budget: Budget
+    subject: FullOrderPlant,
+    plant: UncertainSystem,
+    model: UncertainSystem,
+    rtol: float,
+    budget: Budget,
 ) -> Enclosure:
     try:
         found = _answer(
@@ -113,7 +117,7 @@ def _nominal_cost(
 
 def _answer(
     question: Callable[..., E],
-    subject: Subject,
+    subject: FullOrderPlant,
     error: UncertainSystem,
     rtol: float,
     budget: Budget,
@@ -151,7 +155,7 @@ def _answer(
     return exact if exact.converged or is_infinite(found.upper) else found
 
 
-def _for_the_true_weights(cost: E, subject: Subject, rtol: float) -> E:
+def _for_the_true_weights(cost: E, subject: FullOrderPlant, rtol: float) -> E:
     """A cost is linear and monotone in V and in R, whose factors were rounded."""
     share = subject.weight_error
     if not share:

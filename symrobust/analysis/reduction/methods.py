@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symrobust.analysis.reduction.plant import Shares, Subject
+from symrobust.analysis.reduction.plant import FullOrderPlant, Shares
 from symrobust.analysis.reduction.uncertainty import derived_family, read_array
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.errors import AssumptionError, LimitError, ModelError
@@ -26,7 +26,7 @@ _ROUNDS = 8
 class Methods:
     """``budget`` is for the searches, and ``grace`` for the first model, which must be found."""
 
-    def __init__(self, subject: Subject, order: int, budget: Budget, grace: Budget) -> None:
+    def __init__(self, subject: FullOrderPlant, order: int, budget: Budget, grace: Budget) -> None:
         self._subject, self._order, self._budget, self._grace = subject, order, budget, grace
         self._points: list[Shares] = []
         self._was_cut_short = False
@@ -69,7 +69,12 @@ class Methods:
         return None
 
     def bounding(
-        self, family: riccati_bound.Family, H: Any = None, N: Any = None, *, is_needed: bool = True
+        self,
+        family: riccati_bound.PlantFamily,
+        H: Any = None,
+        N: Any = None,
+        *,
+        is_needed: bool = True,
     ) -> tuple[Model, np.ndarray, np.ndarray]:
         start, budget, count = self._start, self._budget, family.owners.max() + 1
         if H is None and N is None:

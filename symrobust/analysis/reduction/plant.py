@@ -34,7 +34,7 @@ _ROOT_OF_TWO = read_decimal("1.4142135623730950488016887")
 _MODEL_DIGITS = (12, 17, 24, 40, 80, 330)
 
 
-class Subject:
+class FullOrderPlant:
     """Searches work in continuous time, with V and R taken into B and C, and on the box [-1, 1].
 
     ``weight_error`` bounds the share by which the rounding of V's and R's factors changes a cost.

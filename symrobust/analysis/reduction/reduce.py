@@ -13,7 +13,7 @@ from symrobust.analysis.options import (
 )
 from symrobust.analysis.reduction.costs import cost_bound, true_costs, up_to_the_bound
 from symrobust.analysis.reduction.methods import Methods
-from symrobust.analysis.reduction.plant import Subject
+from symrobust.analysis.reduction.plant import FullOrderPlant
 from symrobust.analysis.reduction.uncertainty import derived_family, family_of, given_uncertainty
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.errors import AssumptionError, LimitError, ModelError
@@ -21,7 +21,7 @@ from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.numeric.reduction.h2_error import Model
 from symrobust.results.enclosure import Enclosure
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 from symrobust.results.radius_and_worst_case import WorstCase
 from symrobust.results.reduction import Reduction
 
@@ -105,7 +105,7 @@ def reduce_model(
                 )
             if full_blocks and system.dt:
                 raise AssumptionError("The method 'bounding' needs continuous time.")
-            subject = Subject(system, V, R, grace)
+            subject = FullOrderPlant(system, V, R, grace)
             methods, bound = Methods(subject, order, budget.share(0.5), grace), None
             methods.look_for_unstable_points()
             if method == "bounding":
@@ -155,7 +155,7 @@ def reduce_model(
         cost_bound=bound,
         H=H,
         N=N,
-        _topic=Topic("reduce_model", subject.error_system(model), plant=system),
+        _question=Question("reduce_model", subject.error_system(model), plant=system),
     )
 
 
@@ -170,7 +170,12 @@ def _require_memory(system: UncertainSystem, order: int, method: str) -> None:
 
 
 def _continued(
-    subject: Subject, methods: Methods, found: Model, checked: Checked, rtol: Any, budget: Budget
+    subject: FullOrderPlant,
+    methods: Methods,
+    found: Model,
+    checked: Checked,
+    rtol: Any,
+    budget: Budget,
 ) -> Checked:
     """Minimax goes on if its search missed the worst point."""
     for _ in range(2):

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from flint import fmpq, fmpq_mat
 
-from symrobust.analysis.reduction.plant import Subject
+from symrobust.analysis.reduction.plant import FullOrderPlant
 from symrobust.analysis.reduction.rounding import MOST_PRECISE_STATES, RoundedPlant, rational_matrix
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_fraction
@@ -24,13 +24,13 @@ from symrobust.model.systems.uncertain_system import UncertainSystem, assemble, 
 from symrobust.numeric.linalg.floating_point import EPS
 from symrobust.numeric.reduction.h2_error import Model, Plant, is_slow
 from symrobust.numeric.reduction.h2_optimal import largest_error
-from symrobust.numeric.reduction.riccati_bound import Family
+from symrobust.numeric.reduction.riccati_bound import PlantFamily
 
 _SEARCHED = 200
 
 
 class Form(NamedTuple):
-    """As in `Family`, with exact factors in the plant's given coordinates."""
+    """As in `PlantFamily`, with exact factors in the plant's given coordinates."""
 
     B0: ParametricMatrix
     C0: ParametricMatrix
@@ -40,8 +40,8 @@ class Form(NamedTuple):
 
 
 def derived_family(
-    subject: Subject, B0: Any = None, C0: Any = None, budget: Budget | None = None
-) -> Family:
+    subject: FullOrderPlant, B0: Any = None, C0: Any = None, budget: Budget | None = None
+) -> PlantFamily:
     """A parameter of rank r is r entries of F. ``B0`` and ``C0`` may be other factors."""
     system, budget = subject.system, budget or Budget()
     A, B, C, _ = matrices(system)
@@ -88,7 +88,7 @@ def derived_family(
     return family_of(subject, form, budget)
 
 
-def family_of(subject: Subject, form: Form, budget: Budget) -> Family:
+def family_of(subject: FullOrderPlant, form: Form, budget: Budget) -> PlantFamily:
     """The form in doubles, in the coordinates in which the plant was rounded."""
     family = _in_doubles(subject.rounded, form)
     if family.is_stiff and subject.rounded.basis is None:
@@ -98,14 +98,14 @@ def family_of(subject: Subject, form: Form, budget: Budget) -> Family:
     return family
 
 
-def _in_doubles(rounded: RoundedPlant, form: Form) -> Family:
+def _in_doubles(rounded: RoundedPlant, form: Form) -> PlantFamily:
     if rounded.basis is None:
         plant, left, right = rounded.given, np.asarray(form.B0), np.asarray(form.C0)
     else:
         plant = Model(*rounded.basis.rounded(rounded.exact))
         ports = rounded.exact._replace(B=rational_matrix(form.B0), C=rational_matrix(form.C0))
         _, left, right = rounded.basis.rounded(ports)
-    return Family(plant, left, right, form.M1, form.M2, form.owners).evened()
+    return PlantFamily(plant, left, right, form.M1, form.M2, form.owners).evened()
 
 
 def _rank_factors(M: ConstantMatrix) -> tuple[ConstantMatrix, ConstantMatrix]:
@@ -175,7 +175,7 @@ def _moved(
 
 
 def searched_worst(
-    subject: Subject, form: Form, family: Family, model: Model, budget: Budget
+    subject: FullOrderPlant, form: Form, family: PlantFamily, model: Model, budget: Budget
 ) -> tuple[UncertainSystem, dict[str, Fraction]]:
     """The worst plant at seeded extreme points of ``M1 <= F <= M2``, and that F's entries."""
     generator, count, (A, B, C) = np.random.default_rng(0), len(family.C0), family.plant

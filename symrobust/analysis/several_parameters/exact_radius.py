@@ -114,8 +114,8 @@ class ExactRadius:
                 obstacle = factor.obstacle(self._gauge, size, depth, self._budget, effort)
                 if obstacle is None:
                     break
-                if obstacle.kind is Kind.TIRED:
-                    return Outcome.TIRED if quick else Outcome.UNDECIDED
+                if obstacle.kind is Kind.EFFORT_LIMIT:
+                    return Outcome.EFFORT_LIMIT if quick else Outcome.UNDECIDED
                 self._learn_from(obstacle, factor, size)
                 if self._has_improved(before):
                     return Outcome.IMPROVED
@@ -233,7 +233,7 @@ class ExactRadius:
     def _learn_from(self, obstacle: Obstacle, factor: Guard, size: fmpq) -> None:
         gauge, degrees = self._gauge, factor.degrees
         found: Point | CurvePoint | None = obstacle.point
-        if obstacle.kind is Kind.STUCK:
+        if obstacle.kind is Kind.DEPTH_LIMIT:
             found = factor.zero_near(obstacle.cell, gauge.box(size), self._budget)
         if isinstance(found, CurvePoint):
             self._try_algebraic(factor, found)

@@ -83,7 +83,7 @@ class NumericRadius:
 
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
         if quick:
-            return Outcome.TIRED
+            return Outcome.EFFORT_LIMIT
         doubt, before = find_doubt(self.model, self._gauge, size, self._level), self.failing
         if doubt is None:
             return Outcome.SAFE

@@ -31,7 +31,7 @@ from symrobust.model.specifications.uncertainty_set import Gauge
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding, first_of
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 from symrobust.results.radius_and_worst_case import Radius
 
 
@@ -81,16 +81,16 @@ def stability_radius(
     1.4142135623730950488 instability 0
     """
     options, wanted = read_options(digits, rtol, method, timeout, progress), read_region(region)
-    topic = Topic("stability_radius", system, region=wanted, norm=_read_norm(norm))
+    asked = Question("stability_radius", system, region=wanted, norm=_read_norm(norm))
     if wanted is None:
-        return _result(topic, _radius(system, None, topic.norm, options))
+        return _result(asked, _radius(system, None, asked.norm, options))
     assumptions.require_parameters(system)
     if len(system.parameters) > 1:
         options = replace(options, budget=options.budget.with_default(SEARCH_SECONDS))
     answers = by_edge(
-        system, wanted, options, lambda part, own: _radius(part, None, topic.norm, own)
+        system, wanted, options, lambda part, own: _radius(part, None, asked.norm, own)
     )
-    return _result(topic, joined(answers, [nearest([a.findings[0] for a in answers], 1)]))
+    return _result(asked, joined(answers, [nearest([a.findings[0] for a in answers], 1)]))
 
 
 def h2_radius(
@@ -115,8 +115,8 @@ def h2_radius(
     """
     options = read_options(digits, rtol, method, timeout, progress)
     bound = read_gamma(gamma)
-    topic = Topic("h2_radius", system, to_fraction(bound), norm=_read_norm(norm))
-    return _result(topic, _radius(system, bound, topic.norm, options))
+    asked = Question("h2_radius", system, to_fraction(bound), norm=_read_norm(norm))
+    return _result(asked, _radius(system, bound, asked.norm, options))
 
 
 def _read_norm(norm: Any) -> float:
@@ -158,8 +158,8 @@ def _radius(system: UncertainSystem, gamma: fmpq | None, norm: float, options: O
     return answer
 
 
-def _result(topic: Topic, answer: Answer) -> Radius:
-    (found,), names = answer.findings, [parameter.name for parameter in topic.system.parameters]
+def _result(asked: Question, answer: Answer) -> Radius:
+    (found,), names = answer.findings, [parameter.name for parameter in asked.system.parameters]
     if found.lower < 1 and is_infinite(found.upper) and found.reason is None:
         found = replace(found, reason="the search ended inside the ranges; try the method 'exact'")
     rates = dict(zip(names, found.sensitivity, strict=True)) if found.sensitivity else None
@@ -170,7 +170,7 @@ def _result(topic: Topic, answer: Answer) -> Radius:
         edge=found.edge,
         frequency=None if found.frequency is None else Enclosure(**answer.number(found.frequency)),
         _sensitivity=None if rates is None else rates.copy,
-        _topic=topic,
+        _question=asked,
     )
 
 

@@ -23,9 +23,9 @@ class Kind(Enum):
     # The property fails at the point.
     NEGATIVE = auto()
     # The cell is as small as was allowed, and still undecided.
-    STUCK = auto()
+    DEPTH_LIMIT = auto()
     # The number of cells allowed ran out.
-    TIRED = auto()
+    EFFORT_LIMIT = auto()
 
 
 class Obstacle(NamedTuple):
@@ -96,7 +96,9 @@ def subdivide(
             stuck = zoom[axes] - np.log2(widths) >= depth
             if stuck.any() or effort < 0:
                 cell = patches.cell(int(stuck.argmax()))
-                return Obstacle(Kind.STUCK if stuck.any() else Kind.TIRED, middle(cell), cell)
+                return Obstacle(
+                    Kind.DEPTH_LIMIT if stuck.any() else Kind.EFFORT_LIMIT, middle(cell), cell
+                )
             blurred = rule.is_blurred(patches) | (widths < _FINEST)
             if blurred.any():
                 first = int(blurred.argmax())

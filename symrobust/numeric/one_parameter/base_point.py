@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
     error: float
 
 
-class Station:
+class BasePoint:
     """With ``blocks``, only those diagonal blocks of A, which is enough for stability.
 
     ``A`` is kept near norm 1 in continuous time: the true matrix is ``2**level`` times it, and
@@ -71,7 +71,7 @@ class Station:
         size = norm_bound(self.sizes)
         self._operator_size = size**2 + 1 if self.discrete else 2 * size
         self.weights, self.noise = self._best_weights()
-        # Kept by the strides that start here, since one series serves both directions.
+        # Kept by the steps that start here, since one series serves both directions.
         self.expansions: dict[Hashable, Any] = {}
 
     def _best_weights(self) -> tuple[Array, float]:

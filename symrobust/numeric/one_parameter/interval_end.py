@@ -1,4 +1,4 @@
-"""The end of an interval: march towards it, then bracket it from the other side."""
+"""The end of an interval: continuation towards it, then bracket it from the other side."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,8 +11,8 @@ from flint import fmpq
 from symrobust.base.budget import OutOfTime
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
-from symrobust.numeric.one_parameter.base_point import Station
-from symrobust.numeric.one_parameter.continuation import March, Terrain
+from symrobust.numeric.one_parameter.base_point import BasePoint
+from symrobust.numeric.one_parameter.continuation import Continuation, FollowedModel
 from symrobust.numeric.one_parameter.taylor import expand
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
@@ -20,7 +20,7 @@ from symrobust.results.interval import Cause
 # A side is followed until the perturbation is this many times the nominal matrix, and counts as
 # searched if doubles give out after the smaller factor.
 _HORIZON, _DWARFED = 1e12, 1e3
-# Strides on a large model are dear, so its horizon is nearer.
+# Steps on a large model are dear, so its horizon is nearer.
 _LARGE_ORDER, _LARGE_HORIZON = 100, 1e4
 PAST_THE_HORIZON = (10**2, 10**5, 10**8, 10**12)
 # Newton's method may bridge this share of the distance, where rounding stops the certificates.
@@ -34,36 +34,41 @@ class EndSearch:
     """One side of an interval. ``limit`` is where the model is next undefined, or infinite."""
 
     def __init__(
-        self, terrain: Terrain, start: Station, direction: int, limit: Finding, rtol: float
+        self, followed: FollowedModel, start: BasePoint, direction: int, limit: Finding, rtol: float
     ) -> None:
-        self._terrain, self._direction, self._limit, self._rtol = terrain, direction, limit, rtol
-        self._name = terrain.model.names[0]
-        parts = [start.A] if terrain.blocks else [start.A, start.B, start.C, start.D]
+        self._followed, self._direction, self._limit, self._rtol = followed, direction, limit, rtol
+        self._name = followed.model.names[0]
+        parts = [start.A] if followed.blocks else [start.A, start.B, start.C, start.D]
         # The perturbation must dwarf the nominal matrix both balanced and as it was given.
-        parts.append(expand(terrain.model.A, start.point))
+        parts.append(expand(followed.model.A, start.point))
         self._log_norms = [sizes for part in parts for sizes in part.log_norms()]
         if limit.is_infinite:
             horizon = _HORIZON if start.order < _LARGE_ORDER else _LARGE_HORIZON
             stop = start.point + direction * self._distance_to_dwarf(horizon, most_degree=4)
         else:
             stop = to_fmpq(limit.near(direction))
-        self._march = March(terrain, start, direction, stop)
-        self._failing: Station | None = None
+        self._continuation = Continuation(followed, start, direction, stop)
+        self._failing: BasePoint | None = None
         self._fails_at_stop = False
 
     def stability(self, sample_time: float) -> Finding:
-        march = self._march
+        continuation = self._continuation
         try:
-            while march.advance() or self._goes_further(lambda station: station.is_unstable):
+            while continuation.advance() or self._goes_further(
+                lambda base_point: base_point.is_unstable
+            ):
                 self._report("Stability")
-                is_near = march.ahead is not None and march.ahead < self._tolerance() / _FINER / 2
-                if is_near or march.last_step < self._tolerance() / 4:
+                is_near = (
+                    continuation.ahead is not None
+                    and continuation.ahead < self._tolerance() / _FINER / 2
+                )
+                if is_near or continuation.last_step < self._tolerance() / 4:
                     found = self._crossing(probes=1)
                     if found is not None or self._is_stuck():
                         break
             else:
                 found = None
-            if march.has_arrived:
+            if continuation.has_arrived:
                 return self._open_end()
             found = (
                 found or self._crossing(probes=2) or self._by_newton() or self._crossing(probes=40)
@@ -80,24 +85,28 @@ class EndSearch:
             return self._cut_short()
 
     def performance(self, gamma: float, stability: Callable[[], Finding]) -> Finding:
-        march = self._march
+        continuation = self._continuation
 
-        def exceeds(station: Station) -> bool:
-            return station.is_stable and station.norm.value - station.norm.error > gamma
+        def exceeds(base_point: BasePoint) -> bool:
+            return base_point.is_stable and base_point.norm.value - base_point.norm.error > gamma
 
         try:
             beyond = None
-            while march.advance_with(
+            while continuation.advance_with(
                 lambda piece, limit: piece.below_until(gamma, limit)
-            ) or self._goes_further(lambda station: station.is_unstable or exceeds(station)):
+            ) or self._goes_further(
+                lambda base_point: base_point.is_unstable or exceeds(base_point)
+            ):
                 self._report("H2 bound")
-                station = march.station
-                near = station is not None and station.is_stable and not march.has_arrived
-                if near and station is not None and station.norm.value > gamma * (1 - 1e-6):
+                base_point = continuation.base_point
+                near = (
+                    base_point is not None and base_point.is_stable and not continuation.has_arrived
+                )
+                if near and base_point is not None and base_point.norm.value > gamma * (1 - 1e-6):
                     beyond = self._probe(exceeds, 1)
                 if beyond is not None or self._is_stuck():
                     break
-            if march.has_arrived:
+            if continuation.has_arrived:
                 return self._open_end()
             beyond = self._probe(exceeds, 40, while_stable=True) if beyond is None else beyond
             if beyond is not None:
@@ -108,24 +117,24 @@ class EndSearch:
         except OutOfTime:
             return self._cut_short()
 
-    def _goes_further(self, fails: Callable[[Station], bool]) -> bool:
+    def _goes_further(self, fails: Callable[[BasePoint], bool]) -> bool:
         """At the horizon: a weak part of the perturbation may do harm long after the strong one."""
-        march = self._march
-        if not (march.has_arrived and self._limit.is_infinite):
+        continuation = self._continuation
+        if not (continuation.has_arrived and self._limit.is_infinite):
             return False
         for factor in PAST_THE_HORIZON:
-            point = march.origin + self._direction * march.distance * factor
+            point = continuation.origin + self._direction * continuation.distance * factor
             try:
-                station = self._terrain.station(point)
-                if station is not None and fails(station):
-                    march.stop, self._fails_at_stop = point, True
+                base_point = self._followed.base_point(point)
+                if base_point is not None and fails(base_point):
+                    continuation.stop, self._fails_at_stop = point, True
                     return True
             except (OverflowError, np.linalg.LinAlgError):
                 break
         return False
 
     def _before(self, stable: Finding, beyond: fmpq | None) -> Finding:
-        """The end, when the march for the norm stopped without a narrow bracket."""
+        """The end, when the continuation for the norm stopped without a narrow bracket."""
         direction = self._direction
         if beyond is not None and direction * (stable.near(direction) - to_fraction(beyond)) > 0:
             return self._judged(self._bracket(beyond, Cause.PERFORMANCE))
@@ -142,86 +151,101 @@ class EndSearch:
 
     def _norm_grows(self, end: Finding) -> bool:
         """Whether the norm sees the arriving pole. Then it is the bound that is lost first."""
-        march = self._march
-        gap = max(to_fmpq(end.upper - end.lower), march.distance / 10**9)
-        points = (march.position - self._direction * min(k * gap, march.distance) for k in (1, 64))
-        closer, further = map(self._terrain.station, points)
+        continuation = self._continuation
+        gap = max(to_fmpq(end.upper - end.lower), continuation.distance / 10**9)
+        points = (
+            continuation.position - self._direction * min(k * gap, continuation.distance)
+            for k in (1, 64)
+        )
+        closer, further = map(self._followed.base_point, points)
         if not (closer and further and closer.is_stable and further.is_stable):
             return False
         return closer.norm.value - closer.norm.error > 2 * (further.norm.value + further.norm.error)
 
     def _report(self, stage: str) -> None:
-        position = short_text(to_fraction(self._march.position))
-        self._terrain.budget.report(f"{stage} holds up to {self._name} = {position}")
+        position = short_text(to_fraction(self._continuation.position))
+        self._followed.budget.report(f"{stage} holds up to {self._name} = {position}")
 
     def _tolerance(self) -> fmpq:
         """Relative to the end and to its distance; the floor is for an end at zero."""
-        distance = self._march.distance
-        size = min(distance, max(abs(self._march.position), distance / 10**6))
+        distance = self._continuation.distance
+        size = min(distance, max(abs(self._continuation.position), distance / 10**6))
         return size * to_fmpq(self._rtol)
 
     def _is_stuck(self) -> bool:
-        return self._march.last_step < self._tolerance() / 10**4
+        return self._continuation.last_step < self._tolerance() / 10**4
 
     def _probe_points(self, count: int) -> Iterator[fmpq]:
-        march = self._march
-        offset = self._tolerance() / _FINER or abs(march.stop - march.origin) / 10**30
+        continuation = self._continuation
+        offset = self._tolerance() / _FINER or abs(continuation.stop - continuation.origin) / 10**30
         for _ in range(count):
-            if not self._limit.is_infinite and offset >= abs(march.stop - march.position):
+            if not self._limit.is_infinite and offset >= abs(
+                continuation.stop - continuation.position
+            ):
                 return
-            yield march.position + self._direction * offset
-            if offset > 8 * march.distance > 0:
+            yield continuation.position + self._direction * offset
+            if offset > 8 * continuation.distance > 0:
                 return
             # Smaller steps near the tolerance may just meet it.
             offset *= 2 if self._tolerance() / 32 < offset < self._tolerance() else 8
 
     def _probe(
-        self, fails: Callable[[Station], bool], count: int, *, while_stable: bool = False
+        self, fails: Callable[[BasePoint], bool], count: int, *, while_stable: bool = False
     ) -> fmpq | None:
         """The first of some points, ever further on, at which the property is shown to fail."""
         for point in self._probe_points(count):
-            station = self._terrain.station(point)
-            if station is not None and fails(station):
-                self._failing = station
+            base_point = self._followed.base_point(point)
+            if base_point is not None and fails(base_point):
+                self._failing = base_point
                 return point
-            if while_stable and not (station and station.is_stable):
+            if while_stable and not (base_point and base_point.is_stable):
                 break
         return None
 
     def _crossing(self, probes: int) -> Finding | None:
-        beyond = self._probe(lambda station: station.is_unstable, probes)
+        beyond = self._probe(lambda base_point: base_point.is_unstable, probes)
         return None if beyond is None else self._bracket(beyond, Cause.INSTABILITY)
 
     def _by_newton(self) -> Finding | None:
         """A crossing just ahead, bracketed by poles whose errors are estimated entry by entry."""
-        march, direction = self._march, self._direction
-        predicted = None if march.station is None else march.station.modes.next_crossing(direction)
+        continuation, direction = self._continuation, self._direction
+        predicted = (
+            None
+            if continuation.base_point is None
+            else continuation.base_point.modes.next_crossing(direction)
+        )
         if predicted is None:
             return None
         distance, error = map(to_fmpq, predicted)
         margin = max(error * 3 / 2, self._tolerance() / _FINER / 2)
-        most = min(march.distance * to_fmpq(_BRIDGE), abs(march.stop - march.position))
+        most = min(
+            continuation.distance * to_fmpq(_BRIDGE), abs(continuation.stop - continuation.position)
+        )
         if not 0 < distance + margin < most:
             return None
-        near, far = (march.position + direction * (distance + side * margin) for side in (-1, 1))
-        outside = self._terrain.station(far)
+        near, far = (
+            continuation.position + direction * (distance + side * margin) for side in (-1, 1)
+        )
+        outside = self._followed.base_point(far)
         if outside is None or not outside.is_unstable:
             return None
         self._failing = outside
-        inside = self._terrain.station(near) if distance > margin else None
+        inside = self._followed.base_point(near) if distance > margin else None
         if inside is None or not (inside.modes.margins < -inside.modes.errors).all():
             return self._bracket(far, Cause.INSTABILITY)
-        march.jump(inside)
+        continuation.jump(inside)
         return self._bracket(far, Cause.INSTABILITY)
 
     def _spanning(self, far: Bound) -> Finding:
-        return Finding.between(to_fraction(self._march.position), far)
+        return Finding.between(to_fraction(self._continuation.position), far)
 
     def _bracket(self, beyond: fmpq, cause: Cause) -> Finding:
         return replace(self._spanning(to_fraction(beyond)), cause=cause)
 
     def _is_narrow(self, found: Finding, rtol: float) -> bool:
-        return found.upper - found.lower <= Fraction(rtol) * to_fraction(self._march.distance)
+        return found.upper - found.lower <= Fraction(rtol) * to_fraction(
+            self._continuation.distance
+        )
 
     def _judged(self, found: Finding) -> Finding:
         holds_zero = found.lower <= 0 <= found.upper
@@ -231,42 +255,50 @@ class EndSearch:
 
     def _open_end(self) -> Finding:
         """Nothing was found to fail before the limit."""
-        march, limit = self._march, self._limit
+        continuation, limit = self._continuation, self._limit
         if self._fails_at_stop:
-            return self._judged(self._spanning(to_fraction(march.stop)))
-        if march.has_arrived and not limit.is_infinite:
+            return self._judged(self._spanning(to_fraction(continuation.stop)))
+        if continuation.has_arrived and not limit.is_infinite:
             return replace(limit, root=None, closed_form=None)
         found = self._spanning(limit.far(self._direction))
         if not limit.is_infinite and self._judged(found).reason is None:
             return self._just_before_the_limit(found)
-        if limit.is_infinite and (march.has_arrived or self._has_faded()):
+        if limit.is_infinite and (continuation.has_arrived or self._has_faded()):
             return found
-        place = f"{self._name} = {short_text(to_fraction(march.position))}"
+        place = f"{self._name} = {short_text(to_fraction(continuation.position))}"
         return replace(found, reason=f"doubles cannot tell if {place} is a boundary; {_ADVICE}")
 
     def _just_before_the_limit(self, found: Finding) -> Finding:
         """An entry that grows without bound often makes the model unstable first."""
-        rest = self._march.stop - self._march.position
+        rest = self._continuation.stop - self._continuation.position
         for power in (1, 4, 12, 30):
-            point = self._march.stop - rest / 10**power
-            station = self._terrain.station(point)
-            if station is not None and station.is_unstable:
+            point = self._continuation.stop - rest / 10**power
+            base_point = self._followed.base_point(point)
+            if base_point is not None and base_point.is_unstable:
                 return self._bracket(point, Cause.INSTABILITY)
         note = "stability may be lost inside these bounds, just before the end's stated cause"
         return replace(found, cause=Cause.UNDEFINED, notes=(note,))
 
     def _cut_short(self) -> Finding:
         found = self._spanning(self._limit.far(self._direction))
-        return replace(found, reason=self._terrain.budget.expiry_reason)
+        return replace(found, reason=self._followed.budget.expiry_reason)
 
     def _has_faded(self) -> bool:
-        """Whether rounding ended the march far out, and grew no faster than a power on the way."""
-        march = self._march
-        if march.station is None or march.distance < self._distance_to_dwarf(_DWARFED):
+        """Whether rounding ended the steps far out, and grew no faster than a power on the way."""
+        continuation = self._continuation
+        if continuation.base_point is None or continuation.distance < self._distance_to_dwarf(
+            _DWARFED
+        ):
             return False
-        earlier = self._terrain.station(march.position - self._direction * march.distance / 16)
+        earlier = self._followed.base_point(
+            continuation.position - self._direction * continuation.distance / 16
+        )
         # Short of a boundary, a sixteenth of the way back is far from the limit of doubles.
-        return earlier is not None and not march.station.is_stable and not earlier.noise < 1 / 16
+        return (
+            earlier is not None
+            and not continuation.base_point.is_stable
+            and not earlier.noise < 1 / 16
+        )
 
     def _distance_to_dwarf(self, factor: float, most_degree: int = 1) -> fmpq:
         """Where each polynomial's last term leads, at ``factor**most_degree`` times its first."""

@@ -18,8 +18,8 @@ from symrobust.model.systems.polynomial_form import PolynomialModel
 from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.numeric.linalg.preconditioning import diagonal_blocks, has_lone_pole_on_boundary
 from symrobust.numeric.one_parameter import piecewise_norm as covers
-from symrobust.numeric.one_parameter.base_point import Estimate, Station
-from symrobust.numeric.one_parameter.continuation import Terrain
+from symrobust.numeric.one_parameter.base_point import BasePoint, Estimate
+from symrobust.numeric.one_parameter.continuation import FollowedModel
 from symrobust.numeric.one_parameter.interval_end import EndSearch
 from symrobust.results.finding import Finding
 
@@ -37,19 +37,19 @@ class NumericKernel:
     ) -> None:
         self._model, self._limits, self._rtol, self.budget = model, limits, rtol, budget
         self._sample_time = to_double(sample_time)
-        self._whole = Terrain(model, None, budget)
-        self._poles = Terrain(model, diagonal_blocks(model.A, moving_only=False), budget)
+        self._whole = FollowedModel(model, None, budget)
+        self._poles = FollowedModel(model, diagonal_blocks(model.A, moving_only=False), budget)
         blocks = diagonal_blocks(model.A, moving_only=True)
         all_move = len(blocks.states) == model.states
-        self._moving = self._poles if all_move else Terrain(model, blocks, budget)
-        self._latest: tuple[Terrain, Station | None] = self._whole, None
+        self._moving = self._poles if all_move else FollowedModel(model, blocks, budget)
+        self._latest: tuple[FollowedModel, BasePoint | None] = self._whole, None
 
     def is_stable_at(self, point: fmpq) -> bool:
         """Raises ``LimitError`` if doubles cannot tell."""
         with arithmetic(self._model.states):
-            station = self._kept(self._poles, point)
-            if station is None or station.is_stable or station.is_unstable:
-                return station is not None and station.is_stable
+            base_point = self._kept(self._poles, point)
+            if base_point is None or base_point.is_stable or base_point.is_unstable:
+                return base_point is not None and base_point.is_stable
         if has_lone_pole_on_boundary(self._model, point):
             return False
         raise self._undecided(point)
@@ -57,7 +57,7 @@ class NumericKernel:
     def leading_pole(self, point: fmpq) -> complex:
         """The least stable eigenvalue of A."""
         with arithmetic(self._model.states):
-            modes = Station(self._model, point, self._poles.blocks, self.budget).modes
+            modes = BasePoint(self._model, point, self._poles.blocks, self.budget).modes
             index = np.argmax(modes.margins * modes.rates)
             pole = complex(modes.poles[index] * modes.rates[index])
             error = min(modes.errors[index], 1e-12) * modes.rates[index]
@@ -66,11 +66,11 @@ class NumericKernel:
     def frequency_at(self, end: Finding, direction: int) -> Finding | None:
         """The crossing frequency at a narrowly known end of a stable interval."""
         with arithmetic(self._model.states):
-            station = self._poles.station(to_fmpq(end.near(direction)))
+            base_point = self._poles.base_point(to_fmpq(end.near(direction)))
             within = float(end.upper - end.lower)
-            if station is None:
+            if base_point is None:
                 return None
-            return station.modes.crossing_frequency(within, self._sample_time)
+            return base_point.modes.crossing_frequency(within, self._sample_time)
 
     def norm_at(self, point: fmpq) -> Finding:
         """The squared norm at a stable point where the model is defined."""
@@ -99,7 +99,7 @@ class NumericKernel:
             found = self._cover(left, right)
             if isinstance(found, Finding):
                 return replace(found, witness=())
-            shares = [covers.share_of_mean(leg, right - left) for leg in found.legs]
+            shares = [covers.share_of_mean(segment, right - left) for segment in found.segments]
             shares.append(Estimate(0.0, self._start((left + right) / 2).underflow))
         known = [share for share in shares if math.isfinite(share.value + share.error)]
         total = _bounds(
@@ -108,8 +108,8 @@ class NumericKernel:
         unbounded = self._judged(Finding(total.lower, math.inf, found.reason))
         if len(known) < len(shares) or found.is_cut_short:
             return unbounded
-        for march in found.gaps:
-            low, high = sorted((march.position, march.stop))
+        for continuation in found.gaps:
+            low, high = sorted((continuation.position, continuation.stop))
             share = to_fraction((high - low) / (right - left))
             rest = at_an_end(low, high) if at_an_end and share < _SLIVER else None
             if rest is None or rest.is_infinite:
@@ -126,13 +126,16 @@ class NumericKernel:
                 return found
             witness = (left + right) / 2
             best = self._start(witness).norm
-            peaks = sorted(((*covers.peak(leg), leg) for leg in found.legs), key=lambda p: -p[0])
+            peaks = sorted(
+                ((*covers.peak(segment), segment) for segment in found.segments),
+                key=lambda p: -p[0],
+            )
             try:
-                for _, position, leg in peaks[:2]:
-                    point = _short_decimal(covers.point_of(leg, position), left, right)
-                    station = self._whole.station(point)
-                    if station is not None and station.is_stable:
-                        best, witness = max((best, witness), (station.norm, point))
+                for _, position, segment in peaks[:2]:
+                    point = _short_decimal(covers.point_of(segment, position), left, right)
+                    base_point = self._whole.base_point(point)
+                    if base_point is not None and base_point.is_stable:
+                        best, witness = max((best, witness), (base_point.norm, point))
                         break
             except OutOfTime:
                 found.reason = self.budget.expiry_reason
@@ -140,7 +143,9 @@ class NumericKernel:
             if found.reason is not None:
                 return Finding(lower, math.inf, found.reason, witness=at)
             level = best.value + best.error
-            upper = max(covers.ceiling(leg, level, level * self._rtol / 4) for leg in found.legs)
+            upper = max(
+                covers.ceiling(segment, level, level * self._rtol / 4) for segment in found.segments
+            )
         return self._judged(
             Finding(lower, Fraction(upper) if upper < math.inf else upper, witness=at)
         )
@@ -148,17 +153,17 @@ class NumericKernel:
     def _end(self, origin: fmpq, direction: int, gamma: fmpq | None, budget: Budget) -> Finding:
         # Even when the other end took all the time, this one is known to lie beyond the origin.
         limit = self._limits(origin, direction, gamma is not None, self.budget.extended(1))
-        terrain = self._moving if gamma is None else self._whole
+        followed = self._moving if gamma is None else self._whole
         degrees = (part.degree for part in self._model.matrices)
-        if not (len(terrain.blocks.states) if terrain.blocks else any(degrees)):
+        if not (len(followed.blocks.states) if followed.blocks else any(degrees)):
             return limit
         try:
-            start = self._kept(terrain, origin)
+            start = self._kept(followed, origin)
         except OutOfTime:
             return Finding.between(to_fraction(origin), limit.far(direction), budget.expiry_reason)
         if start is None or not start.is_stable:
             raise self._undecided(origin)
-        search = EndSearch(terrain._replace(budget=budget), start, direction, limit, self._rtol)
+        search = EndSearch(followed._replace(budget=budget), start, direction, limit, self._rtol)
         if gamma is None:
             return search.stability(self._sample_time)
         stability = partial(self._end, origin, direction, None, budget)
@@ -170,10 +175,12 @@ class NumericKernel:
         failure = self._first_unstable([left, right, middle])
         if failure is None:
             found = covers.cover(self._whole, self._start(middle), left, right, self._rtol)
-            for march in found.gaps:
-                rest = march.stop - march.position
-                points = [march.position + rest / 8**k for k in range(16, 0, -1)]
-                failure = self._first_unstable([*points, march.position + rest / 2], patient=True)
+            for continuation in found.gaps:
+                rest = continuation.stop - continuation.position
+                points = [continuation.position + rest / 8**k for k in range(16, 0, -1)]
+                failure = self._first_unstable(
+                    [*points, continuation.position + rest / 2], patient=True
+                )
                 if failure is not None:
                     break
             else:
@@ -189,27 +196,27 @@ class NumericKernel:
     def _first_unstable(self, points: list[fmpq], *, patient: bool = False) -> fmpq | None:
         try:
             for point in points:
-                station = self._poles.station(point)
-                if station is not None and station.is_unstable:
+                base_point = self._poles.base_point(point)
+                if base_point is not None and base_point.is_unstable:
                     return point
         except OutOfTime:
             if not patient:
                 raise
         return None
 
-    def _kept(self, terrain: Terrain, point: fmpq) -> Station | None:
-        """The steps of one question start at the same station."""
-        kept, station = self._latest
-        if kept is not terrain or station is None or station.point != point:
-            self._latest = terrain, None
-            self._latest = terrain, terrain.station(point)
+    def _kept(self, followed: FollowedModel, point: fmpq) -> BasePoint | None:
+        """The steps of one question start at the same base point."""
+        kept, base_point = self._latest
+        if kept is not followed or base_point is None or base_point.point != point:
+            self._latest = followed, None
+            self._latest = followed, followed.base_point(point)
         return self._latest[1]
 
-    def _start(self, point: fmpq) -> Station:
-        station = self._kept(self._whole, point)
-        if station is None or not station.is_stable:
+    def _start(self, point: fmpq) -> BasePoint:
+        base_point = self._kept(self._whole, point)
+        if base_point is None or not base_point.is_stable:
             raise self._undecided(point)
-        return station
+        return base_point
 
     def _judged(self, found: Finding) -> Finding:
         if found.reason or found.is_within(self._rtol):

@@ -3,7 +3,7 @@
 With ``L(t)`` the Lyapunov operator and ``Q(t)`` a source, an approximation is a matrix polynomial
 ``X`` and a scalar polynomial ``p`` with ``L X + p Q = R``, where ``R`` is small. Since ``p`` takes
 up the nearest poles, a step can go almost all the way to a boundary. The norm of ``R`` is taken
-after its rows and columns are divided by the station's weights.
+after its rows and columns are divided by the base point's weights.
 """
 
 import copy
@@ -17,16 +17,16 @@ from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.linalg.floating_point import norm_bound
 from symrobust.numeric.linalg.lyapunov import Matrix
 from symrobust.numeric.linalg.preconditioning import low_rank_factors
-from symrobust.numeric.one_parameter.base_point import Station
+from symrobust.numeric.one_parameter.base_point import BasePoint
 from symrobust.numeric.one_parameter.polynomial import Polynomial
 
 
 class Operator:
-    """``L(t)`` in the Schur coordinates of a station, for the step ``h = 2**unit * t``."""
+    """``L(t)`` in the Schur coordinates of a base_point, for the step ``h = 2**unit * t``."""
 
-    def __init__(self, station: Station, unit: int) -> None:
-        self.station, solver = station, station.solver
-        terms = station.A.in_unit(unit, 1, station.level)
+    def __init__(self, base_point: BasePoint, unit: int) -> None:
+        self.base_point, solver = base_point, base_point.solver
+        terms = base_point.A.in_unit(unit, 1, base_point.level)
         self._factors: dict[int, tuple[Matrix, ...]] = {0: (solver.T,)}
         for power, (values, _) in enumerate(terms):
             if power and values.any():
@@ -37,18 +37,18 @@ class Operator:
                     else (solver.inward(values),)
                 )
         sizes = Polynomial.of([norm_bound(size) for _, size in terms])
-        bottom = station.A.denominator_in_unit(unit, 1)
+        bottom = base_point.A.denominator_in_unit(unit, 1)
         # The true solution is this times that of the equation without denominators.
-        self.multiplier = bottom * bottom if station.discrete else bottom
+        self.multiplier = bottom * bottom if base_point.discrete else bottom
         self.sizes = (
-            (sizes * sizes + self.multiplier).sizes if station.discrete else 2 * sizes.sizes
+            (sizes * sizes + self.multiplier).sizes if base_point.discrete else 2 * sizes.sizes
         )
         self.degree = len(self.sizes) - 1
-        self.powers = range(1, self.degree + 1) if station.discrete else list(self._factors)[1:]
+        self.powers = range(1, self.degree + 1) if base_point.discrete else list(self._factors)[1:]
 
     def images(self, X: Matrix) -> dict[int, Matrix]:
         """``L_j X`` for the powers ``j > 0``."""
-        if not self.station.discrete:
+        if not self.base_point.discrete:
             halves = {j: self._times(j, X) for j in self._factors if j}
             return {j: half + half.T for j, half in halves.items()}
         images = {j: -value * X for j, value in enumerate(self.multiplier.values) if j and value}
@@ -100,11 +100,11 @@ class Series:
     def __init__(
         self, operator: Operator, source: list[Matrix], weights: list[Matrix], length: int
     ) -> None:
-        station = operator.station
+        base_point = operator.base_point
         self._length, self._source_degree = length, len(source) - 1
         self._reach = operator.degree
         # Under (j, k): L_j X_k. Under (0, k): Q_k.
-        parts = _Parts(station, len(source) + (length + 1) * len(operator.powers))
+        parts = _Parts(base_point, len(source) + (length + 1) * len(operator.powers))
         sums: dict[int, Matrix] = {}
 
         def add(j: int, k: int, part: Matrix) -> None:
@@ -117,16 +117,16 @@ class Series:
         norms, self.traces = np.zeros(length + 1), np.zeros((len(weights), length + 1))
         for k in range(length + 1):
             if k in sums:
-                X = station.solver.solve(sums.pop(k))
-                norms[k] = np.linalg.norm(X / station.weights)
+                X = base_point.solver.solve(sums.pop(k))
+                norms[k] = np.linalg.norm(X / base_point.weights)
                 _require_moderate(norms[: k + 1])
                 self.traces[:, k] = [np.vdot(W, X).real for W in weights]
                 for j, image in operator.images(X).items():
                     add(j, k, image)
         self._parts = parts.in_few_coordinates()
-        sources = Polynomial.of([np.linalg.norm(Q / station.weights) for Q in source])
+        sources = Polynomial.of([np.linalg.norm(Q / base_point.weights) for Q in source])
         self._norms, self._sizes, self._sources = norms, operator.sizes, sources
-        self._rounding = station.rounding
+        self._rounding = base_point.rounding
 
     def mirrored(self) -> "Series":
         """The series for the other direction."""
@@ -192,10 +192,10 @@ def _require_moderate(norms: Array) -> None:
 class _Parts:
     """Hermitian matrices as vectors of their upper triangles, weighted to keep their norms."""
 
-    def __init__(self, station: Station, most: int) -> None:
-        order, dtype = station.order, station.solver.T.dtype
+    def __init__(self, base_point: BasePoint, most: int) -> None:
+        order, dtype = base_point.order, base_point.solver.T.dtype
         self._upper = np.triu(np.ones((order, order), bool))
-        scales = np.sqrt(2 - np.eye(order)) / np.outer(station.weights, station.weights)
+        scales = np.sqrt(2 - np.eye(order)) / np.outer(base_point.weights, base_point.weights)
         self._scales = scales[self._upper]
         self._rows = np.empty((most, len(self._scales)), dtype)
         self._keys: list[tuple[int, int]] = []

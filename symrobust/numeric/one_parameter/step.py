@@ -1,4 +1,4 @@
-"""One step from a stable station: how far it is shown to be stable, and the norm on the way."""
+"""One step from a stable base point: how far it is shown to be stable, and the norm on the way."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.linalg.floating_point import EPS
 from symrobust.numeric.linalg.lyapunov import Matrix
-from symrobust.numeric.one_parameter.base_point import Station, scaled
+from symrobust.numeric.one_parameter.base_point import BasePoint, scaled
 from symrobust.numeric.one_parameter.pade import Operator, Series, TooSteep
 from symrobust.numeric.one_parameter.polynomial import Polynomial
 
@@ -33,7 +33,7 @@ class NormPiece:
     bottom: Polynomial
     truncation: Polynomial
     noise: Polynomial
-    # The share of the worst-case rounding error that is really there, as the stations measure it.
+    # The share of the worst-case rounding error that is really there, as base points measure it.
     trust: float
 
     @cached_property
@@ -52,7 +52,7 @@ class NormPiece:
     def accurate_until(self, rtol: float, limit: float) -> float:
         floor = self.noise * max(self.trust, 1e-3) + self.value.rounding * 4.0
         limit = (self.value * rtol + floor - self.truncation).positive_until(limit)
-        # Rounding grows along a piece, most of all near a pole; a new station resets it.
+        # Rounding grows along a piece, most of all near a pole; a new base point resets it.
         value, error = map(float, self.at(0.0))
         allowed = (self.value + self.bottom * value) * (
             rtol + (4 * error / value if value > 0 else 0)
@@ -63,14 +63,14 @@ class NormPiece:
 
 
 class Expansion(NamedTuple):
-    """The series at a station, for steps of ``2**unit`` to the right."""
+    """The series at a base point, for steps of ``2**unit`` to the right."""
 
     unit: int
     stability: Series
     gramian: Series | None
 
 
-class Stride:
+class Step:
     """Positions along it are ``t >= 0``, in units of ``2**unit``, up to ``stable_until``.
 
     ``near`` is the distance to a boundary that is much nearer than any other, where one is known.
@@ -78,19 +78,19 @@ class Stride:
 
     def __init__(
         self,
-        station: Station,
+        base_point: BasePoint,
         direction: int,
         room: fmpq,
         near: fmpq | None = None,
         *,
         performance: bool,
     ) -> None:
-        self.station, self.direction, self._room = station, direction, room
-        unit = station.natural_unit(binary_exponent(min(room, near or room)) + 1)
+        self.base_point, self.direction, self._room = base_point, direction, room
+        unit = base_point.natural_unit(binary_exponent(min(room, near or room)) + 1)
         key = unit, _SHORT if near else _LONG, performance
-        if key not in station.expansions:
-            station.expansions[key] = _expansion(station, *key)
-        self.unit, self._stability, self._gramian = station.expansions[key]
+        if key not in base_point.expansions:
+            base_point.expansions[key] = _expansion(base_point, *key)
+        self.unit, self._stability, self._gramian = base_point.expansions[key]
         if direction < 0:
             self._stability = self._stability.mirrored()
             self._gramian = self._gramian and self._gramian.mirrored()
@@ -113,23 +113,25 @@ class Stride:
         """The parameter value at a position."""
         whole = t == self._limit < _LONGEST
         distance = self._room if whole else min(self._room, to_fmpq(t) * fmpq(2) ** self.unit)
-        return self.station.point + self.direction * distance
+        return self.base_point.point + self.direction * distance
 
     def pieces(self, distrust: float) -> list[NormPiece]:
         """Descriptions of the squared norm, of which one may hold further than another."""
-        station, certificate = self.station, self._certificate
+        base_point, certificate = self.base_point, self._certificate
         assert self._gramian is not None
-        parts = station.A, station.B, station.C, station.D
+        parts = base_point.A, base_point.B, base_point.C, base_point.D
         A, B, C, D = (part.denominator_in_unit(self.unit, self.direction) for part in parts)
-        exponent = 2 * (station.B.level(self.unit) + station.C.level(self.unit)) - station.level
-        level = station.D.level(self.unit)
-        direct = [d.ravel() for d, _ in station.D.in_unit(self.unit, self.direction, level)]
+        exponent = (
+            2 * (base_point.B.level(self.unit) + base_point.C.level(self.unit)) - base_point.level
+        )
+        level = base_point.D.level(self.unit)
+        direct = [d.ravel() for d, _ in base_point.D.in_unit(self.unit, self.direction, level)]
         feedthrough = Polynomial.of(
             [np.trace(part) for part in _squares([d[None] for d in direct])]
         )
         feedthrough = feedthrough * scaled(float(any(map(np.any, direct))), 2 * level)
         ports = B * B * C * C
-        gain = (A * A if station.discrete else A) * D * D * scaled(1.0, exponent)
+        gain = (A * A if base_point.discrete else A) * D * D * scaled(1.0, exponent)
         # An error R changes the norm by at most norm(R) tr(C X C'), for the true X.
         sensitivity = certificate.of_traces(self._stability.traces)
         sensitivity = (sensitivity + sensitivity.rounding) * gain * (1 / (1 - _SHARE))
@@ -137,7 +139,7 @@ class Stride:
         for found in self._gramian.approximations():
             value = found.of_traces(self._gramian.traces) * gain + feedthrough * ports * found.p
             value, noise = value * certificate.p, sensitivity * found.noise
-            observed = abs(value.values[0] - station.norm.value) + station.norm.error
+            observed = abs(value.values[0] - base_point.norm.value) + base_point.norm.error
             trust = 2 * observed / noise.values[0] if noise.values[0] > 0 else 1.0
             trust = min(1.0, max(trust, EPS) * distrust)
             bottom = ports * D * D * found.p * certificate.p
@@ -145,20 +147,20 @@ class Stride:
         return pieces
 
 
-def _expansion(station: Station, unit: int, length: int, performance: bool) -> Expansion:
+def _expansion(base_point: BasePoint, unit: int, length: int, performance: bool) -> Expansion:
     while True:
         try:
-            return _expansion_in(station, unit, length, performance)
+            return _expansion_in(base_point, unit, length, performance)
         except TooSteep as steep:
             unit -= steep.bits
 
 
-def _expansion_in(station: Station, unit: int, length: int, performance: bool) -> Expansion:
-    operator, U = Operator(station, unit), station.solver.U
-    identity = [np.diag(station.weights**2).astype(U.dtype)]
+def _expansion_in(base_point: BasePoint, unit: int, length: int, performance: bool) -> Expansion:
+    operator, U = Operator(base_point, unit), base_point.solver.U
+    identity = [np.diag(base_point.weights**2).astype(U.dtype)]
     if not performance:
         return Expansion(unit, Series(operator, identity, [], length), None)
-    B, C = (part.in_unit(unit, 1, part.level(unit)) for part in (station.B, station.C))
+    B, C = (part.in_unit(unit, 1, part.level(unit)) for part in (base_point.B, base_point.C))
     weights = _squares([(values @ U).conj().T for values, _ in C])
     stability = Series(operator, identity, weights, length)
     source = _squares([U.conj().T @ values for values, _ in B])

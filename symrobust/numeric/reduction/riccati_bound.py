@@ -25,7 +25,7 @@ from symrobust.numeric.reduction.riccati import STIFFNESS, Infeasible, by_newton
 
 
 @dataclass(frozen=True)
-class Family:
+class PlantFamily:
     plant: Model
     B0: Array
     C0: Array
@@ -34,11 +34,11 @@ class Family:
     # The block of each row of F.
     owners: np.ndarray
 
-    def shrunk(self, share: float) -> "Family":
+    def shrunk(self, share: float) -> "PlantFamily":
         margin = (1 - share) * (self.M2 - self.M1) / 2
         return replace(self, M1=self.M1 + margin, M2=self.M2 - margin)
 
-    def evened(self) -> "Family":
+    def evened(self) -> "PlantFamily":
         """The same family with its states scaled to like sizes. H and N keep their meaning."""
         A, B, C = self.plant
         spread = np.abs(self.B0) @ np.abs(self.M2 - self.M1) @ np.abs(self.C0)
@@ -63,10 +63,10 @@ class Family:
         return bool(-self.poles.real.max() * STIFFNESS < np.abs(self.poles).max())
 
 
-class Scaled:
+class ScaledBound:
     """The Riccati solution for given scalings, in the Schur coordinates of its closed loop."""
 
-    def __init__(self, family: Family, H: Array, N: Array) -> None:
+    def __init__(self, family: PlantFamily, H: Array, N: Array) -> None:
         (_, B, C), B0, C0, A1 = family.plant, family.B0, family.C0, family.A1
         self._family, self._M, self._N = family, family.M2 - family.M1, N[family.owners]
         half = H[family.owners, None] * np.linalg.inv(self._M) - C0 @ B0 * self._N
@@ -150,13 +150,13 @@ class Scaled:
         return next(sums), next(sums)
 
 
-def solved(family: Family, H: Array, N: Array, budget: Budget) -> Scaled:
-    """`Scaled` within the budget."""
-    return budget.run(Scaled, family, H, N, long=is_slow(2 * len(family.B0), budget))
+def solved(family: PlantFamily, H: Array, N: Array, budget: Budget) -> ScaledBound:
+    """`ScaledBound` within the budget."""
+    return budget.run(ScaledBound, family, H, N, long=is_slow(2 * len(family.B0), budget))
 
 
 def optimised(
-    family: Family,
+    family: PlantFamily,
     model: Model,
     H: Array,
     N: Array,
@@ -190,7 +190,7 @@ def optimised(
 
 
 def _one_stage(
-    family: Family,
+    family: PlantFamily,
     coordinates: Coordinates,
     H0: Array,
     ratio: Array,
@@ -228,7 +228,7 @@ def _one_stage(
     return unpacked(minimise(objective, start, budget, iterations, gain=max(weight * 1e-4, 1e-12)))
 
 
-def for_fixed_scalings(scaled: Scaled, model: Model, budget: Budget) -> Model:
+def for_fixed_scalings(scaled: ScaledBound, model: Model, budget: Budget) -> Model:
     for _ in range(3):
         coordinates = Coordinates(model)
 
@@ -247,7 +247,9 @@ def for_fixed_scalings(scaled: Scaled, model: Model, budget: Budget) -> Model:
     return model
 
 
-def feasible_scalings(family: Family, model: Model, budget: Budget) -> tuple[float, Array, Array]:
+def feasible_scalings(
+    family: PlantFamily, model: Model, budget: Budget
+) -> tuple[float, Array, Array]:
     """The share of the box, grown from its centre, for which scalings were found; and those."""
     sizes = np.bincount(family.owners, np.linalg.norm(family.C0, axis=1)) / np.bincount(
         family.owners, np.linalg.norm(family.B0, axis=0)
@@ -284,7 +286,7 @@ def feasible_scalings(family: Family, model: Model, budget: Budget) -> tuple[flo
     return share, H, N
 
 
-def _barrier(family: Family, H: Array, N: Array, budget: Budget) -> float | None:
+def _barrier(family: PlantFamily, H: Array, N: Array, budget: Budget) -> float | None:
     try:
         return solved(family, H, N, budget).barrier()[0]
     except Infeasible:

@@ -40,10 +40,10 @@ def find_doubt(model: BoxModel, gauge: Gauge, radius: fmpq, level: float | None)
             absolute = tuple(
                 (c + low, c + high) for c, (low, high) in zip(gauge.centre, box, strict=True)
             )
-            verdict = certify(model, absolute, level)
-            if verdict.holds:
+            test = certify(model, absolute, level)
+            if test.holds:
                 continue
-            scores = np.nan_to_num(verdict.scores) + scores / scores.max() * 1e-3
+            scores = np.nan_to_num(test.scores) + scores / scores.max() * 1e-3
         axis = int(scores.argmax())
         low, high = box[axis]
         if cuts[axis] >= _DEPTH:

@@ -22,7 +22,7 @@ from symrobust.numeric.several_parameters.model import BoxModel, Sample, interpo
 _MOST_ENTRIES = 2e7
 
 
-class Verdict(NamedTuple):
+class BoxTest(NamedTuple):
     holds: bool
     # For each axis, how much cutting across it should help.
     scores: Array
@@ -90,7 +90,7 @@ def require_size(model: BoxModel, *, performance: bool) -> None:
         )
 
 
-def certify(model: BoxModel, box: Box, level: float | None) -> Verdict:
+def certify(model: BoxModel, box: Box, level: float | None) -> BoxTest:
     """Whether the box is stable, with the squared norm below ``level``. Its vertices seem so."""
     tensors, n, degrees = Tensors(len(box), model.budget), model.states, model.A.degrees
     linear = np.minimum(degrees if level is None else degrees + model.B.degrees, 1)
@@ -119,13 +119,13 @@ def certify(model: BoxModel, box: Box, level: float | None) -> Verdict:
     if level is None:
         (decrease,) = tensors.plain(-image(X))
         holds = bottom.min() > 0 and is_definite(decrease - noise * np.eye(n))
-        return Verdict(holds, np.zeros(len(box)) if holds else tensors.curvature(decrease))
+        return BoxTest(holds, np.zeros(len(box)) if holds else tensors.curvature(decrease))
     Y = field(linear, lambda s: s.Y) * weights[..., None, None]
     source = tensors.times(field(2 * model.B.degrees, lambda s: s.source), weights, np.multiply)
     decrease, change, source = tensors.plain(-image(X), image(Y), source)
     lowest = _eigenvalues(decrease, model.budget)[..., 0] - noise
     if not (bottom.min() > 0 and lowest.min() > 0):
-        return Verdict(False, tensors.curvature(decrease))
+        return BoxTest(False, tensors.curvature(decrease))
     rounding = noise * np.linalg.norm(Y, axis=(-2, -1)).max() + EPS * 8 * n * np.abs(source).max()
     lift = max(
         0.0,
@@ -144,8 +144,8 @@ def certify(model: BoxModel, box: Box, level: float | None) -> Verdict:
     room, cost, price = tensors.plain(room, *traces)
     slack = room - cost - 64 * EPS * n * np.abs(cost).max()
     if (slack - lift * price).min() > 0:
-        return Verdict(True, np.zeros(len(box)))
-    return Verdict(
+        return BoxTest(True, np.zeros(len(box)))
+    return BoxTest(
         False,
         tensors.curvature(change + source if slack.min() > 0 else slack)
         + tensors.curvature(change + source) / 4,

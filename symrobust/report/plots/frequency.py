@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from symrobust.analysis.plot_data.mu_curve import mu_curve
-from symrobust.analysis.plot_data.related_results import Scene
+from symrobust.analysis.plot_data.related_results import RelatedResults
 from symrobust.report.plots import style
 from symrobust.results.mu import Perturbed
 from symrobust.results.question import TITLES
@@ -21,13 +21,13 @@ _CURVES = {
 }
 
 
-def draw_mu(ax: Axes, scene: Scene) -> None:
-    result, question = cast(Perturbed, scene.results[0]), scene.topic.question
+def draw_mu(ax: Axes, related: RelatedResults) -> None:
+    result, question = cast(Perturbed, related.results[0]), related.asked.name
     peak, attained, most = float(result), float(result.lower), float(result.upper)
     if question in ("performance_margin", "largest_uncertainty"):
         peak, attained, most = (1 / size if size else math.inf for size in (peak, most, attained))
     at = None if result.frequency is None else float(result.frequency)
-    x, lower, upper = mu_curve(scene.topic, at)
+    x, lower, upper = mu_curve(related.asked, at)
     # The search over all frequencies branches, and finds harm done at one frequency alone.
     upper = np.minimum(upper, most)
     if at is not None:

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from symrobust.analysis.plot_data.parameter_curves import Window
-from symrobust.analysis.plot_data.related_results import Scene
+from symrobust.analysis.plot_data.related_results import RelatedResults
 from symrobust.base.rationals import is_infinite
 from symrobust.report.plots import style
 from symrobust.results.enclosure import Enclosure
@@ -30,9 +30,9 @@ def finite_ends(intervals: Iterable[Interval]) -> list[float]:
     return [float(end) for interval in intervals for end in interval if not is_open(end)]
 
 
-def window(scene: Scene, own: Sequence[float], others: Sequence[float]) -> Window:
+def window(related: RelatedResults, own: Sequence[float], others: Sequence[float]) -> Window:
     """Around the subject's own points, and those others that do not dwarf them."""
-    parameter = scene.system.parameters[0]
+    parameter = related.system.parameters[0]
     nominal, ranged = float(parameter.nominal), [float(x) for x in parameter.range or ()]
     points = [nominal, *(own if any(x != nominal for x in own) else [*others, *ranged])]
     width = max(points) - min(points) or abs(nominal) or 1.0
@@ -46,8 +46,8 @@ def window(scene: Scene, own: Sequence[float], others: Sequence[float]) -> Windo
     )
 
 
-def draw_axis(ax: Axes, scene: Scene, shown: Window) -> None:
-    parameter = scene.system.parameters[0]
+def draw_axis(ax: Axes, related: RelatedResults, shown: Window) -> None:
+    parameter = related.system.parameters[0]
     ax.set_xlim(shown)
     ax.set_xlabel(parameter.name, parse_math=False)
     ax.axvline(float(parameter.nominal), color=style.GREY, lw=0.7, ls=":", label="nominal")
@@ -81,15 +81,15 @@ def draw_intervals(
             ax.plot(x, height, marker=marker, ms=9, mew=1.5, **common)
 
 
-def shade_unstable(ax: Axes, scene: Scene) -> None:
+def shade_unstable(ax: Axes, related: RelatedResults) -> None:
     """Each part has an outline, so that a single point shows too."""
     low, high = ax.get_xlim()
-    label = "not stable" if scene.topic.region is None else "outside the region"
-    if scene.stable_set is None:
-        for x in finite_ends([scene.stable] if scene.stable else []):
+    label = "not stable" if related.asked.region is None else "outside the region"
+    if related.stable_set is None:
+        for x in finite_ends([related.stable] if related.stable else []):
             ax.axvline(x, color=style.RED, lw=0.8)
         return
-    edges = [-math.inf, *(float(end) for part in scene.stable_set for end in part), math.inf]
+    edges = [-math.inf, *(float(end) for part in related.stable_set for end in part), math.inf]
     for left, right in list(pairwise(edges))[::2]:
         if left <= high and right >= low:
             ends = max(left, 2 * low - high), min(right, 2 * high - low)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scipy.ndimage import distance_transform_edt
 
 from symrobust.analysis.plot_data import resolution
-from symrobust.analysis.plot_data.related_results import Scene
+from symrobust.analysis.plot_data.related_results import RelatedResults
 from symrobust.analysis.problem import gauge_of
 from symrobust.base.rationals import to_double
 from symrobust.model.specifications.pole_region import excess
@@ -17,7 +17,7 @@ from symrobust.numeric.plot_samples import Sampler
 from symrobust.report.plots import style
 from symrobust.report.plots.parameter_axis import is_open
 from symrobust.results.lyapunov_regions import LyapunovRegions
-from symrobust.results.question import TITLES, Topic
+from symrobust.results.question import TITLES, Question
 from symrobust.results.radius_and_worst_case import Radius, Witnessed, WorstCase
 
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 241))
@@ -35,8 +35,8 @@ _SHAPES = {1: "diamond", 2: "ball", math.inf: "box"}
 class Slice:
     """The two parameters that matter most. Any others stay at the witness, or else nominal."""
 
-    def __init__(self, scene: Scene) -> None:
-        subject, parameters = scene.results[0], scene.system.parameters
+    def __init__(self, related: RelatedResults) -> None:
+        subject, parameters = related.results[0], related.system.parameters
         self.names = [parameter.name for parameter in parameters]
         self.nominal = np.array([float(parameter.nominal) for parameter in parameters])
         witnessed = isinstance(subject, Witnessed) and subject.witness
@@ -46,7 +46,7 @@ class Slice:
             range(len(parameters)), key=lambda i: -abs((rates or {}).get(self.names[i], 0))
         )
         self.axes, self.held = sorted(ranked[:2]), sorted(ranked[2:])
-        gauge = gauge_of(scene.system)
+        gauge = gauge_of(related.system)
         self.below, self.above = (
             np.array(list(map(to_double, s))) for s in (gauge.below, gauge.above)
         )
@@ -68,18 +68,18 @@ class Slice:
         return np.asarray(self.nominal[self.axes] + left * rays * sides)
 
 
-def draw_plane(ax: Axes, scene: Scene) -> None:
-    plane = Slice(scene)
-    low, high = _corners(scene, plane)
+def draw_plane(ax: Axes, related: RelatedResults) -> None:
+    plane = Slice(related)
+    low, high = _corners(related, plane)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    _draw_truth(ax, scene, plane)
+    _draw_truth(ax, related, plane)
     if plane.holds(plane.nominal):
         ax.plot(*plane.nominal[plane.axes], "+", color="black", ms=9, label="nominal", zorder=5)
-        for regions, dashes in zip(scene.regions, ("-", "--"), strict=False):
+        for regions, dashes in zip(related.regions, ("-", "--"), strict=False):
             _draw_regions(ax, regions, plane, dashes)
-    for radius in scene.radii if not (scene.topic.box and plane.held) else ():
+    for radius in related.radii if not (related.asked.box and plane.held) else ():
         _draw_radius(ax, radius, plane)
-    for result in scene.given("average_h2_squared", "worst_case_h2_squared"):
+    for result in related.given("average_h2_squared", "worst_case_h2_squared"):
         _draw_box(ax, result, plane)
     held = [f"{plane.names[i]} = {plane.through[i]:.5g}" for i in plane.held]
     if held:
@@ -92,13 +92,13 @@ def _point(result: Witnessed) -> np.ndarray:
     return np.array([float(value) for value in (result.witness or {}).values()])
 
 
-def _corners(scene: Scene, plane: Slice) -> tuple[np.ndarray, np.ndarray]:
+def _corners(related: RelatedResults, plane: Slice) -> tuple[np.ndarray, np.ndarray]:
     """The view's lower left and upper right."""
-    centre, subject = plane.nominal[plane.axes], scene.results[0]
-    if scene.topic.box:
-        low, high = np.array(scene.topic.box, float)[plane.axes].T
+    centre, subject = plane.nominal[plane.axes], related.results[0]
+    if related.asked.box:
+        low, high = np.array(related.asked.box, float)[plane.axes].T
         return low - (high - low) / 3, high + (high - low) / 3
-    known = [float(radius) for radius in scene.radii if not is_open(radius) and radius.upper]
+    known = [float(radius) for radius in related.radii if not is_open(radius) and radius.upper]
     below, above = (
         2 * max(known, default=1) * side[plane.axes] for side in (plane.below, plane.above)
     )
@@ -110,8 +110,11 @@ def _corners(scene: Scene, plane: Slice) -> tuple[np.ndarray, np.ndarray]:
     return centre - below, centre + above
 
 
-def _draw_truth(ax: Axes, scene: Scene, plane: Slice) -> None:
-    side, sampler = resolution.grid_side(scene.problem.model.states), Sampler(scene.problem.model)
+def _draw_truth(ax: Axes, related: RelatedResults, plane: Slice) -> None:
+    side, sampler = (
+        resolution.grid_side(related.problem.model.states),
+        Sampler(related.problem.model),
+    )
     # The witness is on the grid, so that an island around it shows.
     x, y = (
         np.unique([*np.linspace(*limits, side), np.clip(plane.through[axis], *limits)])
@@ -119,16 +122,16 @@ def _draw_truth(ax: Axes, scene: Scene, plane: Slice) -> None:
     )
     points = np.tile(plane.through, (len(y) * len(x), 1))
     points[:, plane.axes] = np.stack(np.meshgrid(x, y), axis=2).reshape(-1, 2)
-    outside = excess(sampler.poles(points), scene.system.dt, scene.topic.region).max(axis=1)
+    outside = excess(sampler.poles(points), related.system.dt, related.asked.region).max(axis=1)
     outside = np.nan_to_num(outside, nan=0.0).reshape(len(y), -1)
     if outside.max() > 0:
         ax.contourf(x, y, outside, [0, math.inf], colors=[style.UNSTABLE])
     if outside.min() < 0 < outside.max():
         ax.contour(x, y, outside, [0], colors=[style.RED], linewidths=1)
-    label = "not stable" if scene.topic.region is None else "outside the region"
+    label = "not stable" if related.asked.region is None else "outside the region"
     ax.fill([], [], facecolor=style.UNSTABLE, edgecolor=style.RED, label=label)
-    if scene.has_norm:
-        _draw_cost(ax, x, y, sampler.h2_squared(points).reshape(len(y), -1), scene.gamma)
+    if related.has_norm:
+        _draw_cost(ax, x, y, sampler.h2_squared(points).reshape(len(y), -1), related.gamma)
 
 
 def _draw_cost(
@@ -158,11 +161,11 @@ def _draw_cost(
 
 
 def _draw_radius(ax: Axes, radius: Radius, plane: Slice) -> None:
-    topic = cast(Topic, radius._topic)
-    stability = topic.question == "stability_radius"
+    asked = cast(Question, radius._question)
+    stability = asked.name == "stability_radius"
     colour, marker = (style.BLUE, "o") if stability else (style.GREEN, "D")
-    label = f"{TITLES[topic.question]} {style.number(radius)} ({_SHAPES[topic.norm]})"
-    outline = None if radius.lower == math.inf else plane.outline(float(radius), topic.norm)
+    label = f"{TITLES[asked.name]} {style.number(radius)} ({_SHAPES[asked.norm]})"
+    outline = None if radius.lower == math.inf else plane.outline(float(radius), asked.norm)
     ax.plot(*(([], []) if outline is None else outline.T), color=colour, label=label)
     if radius.witness and plane.holds(_point(radius)):
         look: dict[str, Any] = {"mfc": "none", "mew": 1.8, "ms": 10 if stability else 5}
@@ -171,8 +174,8 @@ def _draw_radius(ax: Axes, radius: Radius, plane: Slice) -> None:
 
 
 def _draw_box(ax: Axes, result: Any, plane: Slice) -> None:
-    (left, right), (bottom, top) = np.array(result._topic.box, float)[plane.axes]
-    label = f"{TITLES[result._topic.question]}\nin this box: {style.number(result)}"
+    (left, right), (bottom, top) = np.array(result._question.box, float)[plane.axes]
+    label = f"{TITLES[result._question.name]}\nin this box: {style.number(result)}"
     corners = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
     ax.plot(*corners, color="black", lw=1, label=label)
     if isinstance(result, WorstCase) and plane.holds(_point(result)):
@@ -187,7 +190,7 @@ def _draw_regions(ax: Axes, regions: LyapunovRegions, plane: Slice, dashes: str)
         np.clip([float(end) for end in regions.hull[i]], -most, most)
         for i, most in zip(plane.axes, far, strict=True)
     )
-    weights = np.array(cast(Topic, regions._topic).weights, float)[plane.axes]
+    weights = np.array(cast(Question, regions._question).weights, float)[plane.axes]
     ball = np.minimum(float(regions.ball) * weights, far)
     box = np.minimum(float(regions.box), far)
     wide, tall = min(east, -west), min(north, -south)

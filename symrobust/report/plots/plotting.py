@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from symrobust.analysis.plot_data.related_results import Scene
+from symrobust.analysis.plot_data.related_results import RelatedResults
 from symrobust.errors import ModelError, printable
 from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.report.plots import norms, poles
@@ -71,7 +71,7 @@ def draw(ax: Axes, results: list[Result], *, beside: bool) -> Axes:
         if system is None:
             _draw_numbers(ax, results)
         else:
-            _draw_scene(ax, Scene(results))
+            _draw_scene(ax, RelatedResults(results))
     if system is not None and system.name:
         ax.set_title(printable(system.name, 70), parse_math=False)
     place: dict[str, Any] = {"loc": "best"}
@@ -88,25 +88,25 @@ def draw(ax: Axes, results: list[Result], *, beside: bool) -> Axes:
     return ax
 
 
-def _draw_scene(ax: Axes, scene: Scene) -> None:
-    subject, question = scene.results[0], scene.topic.question
-    count = len(scene.system.parameters)
+def _draw_scene(ax: Axes, related: RelatedResults) -> None:
+    subject, question = related.results[0], related.asked.name
+    count = len(related.system.parameters)
     if isinstance(subject, Reduction) and count:
-        draw_errors(ax, scene.given("reduce_model"))
-    elif isinstance(subject, Perturbed) and scene.topic.blocks:
-        draw_mu(ax, scene)
+        draw_errors(ax, related.given("reduce_model"))
+    elif isinstance(subject, Perturbed) and related.asked.blocks:
+        draw_mu(ax, related)
     elif isinstance(subject, Reduction | Perturbed):
-        _draw_numbers(ax, scene.results)
+        _draw_numbers(ax, related.results)
     elif count != 1:
-        (draw_plane if count else poles.draw_fixed_poles)(ax, scene)
+        (draw_plane if count else poles.draw_fixed_poles)(ax, related)
     elif question in ("stability_interval", "stability_radius"):
-        poles.draw_paths(ax, scene)
+        poles.draw_paths(ax, related)
     elif question == "hinf_interval":
-        norms.draw_gain(ax, scene)
-    elif question == "stability_set" or not scene.has_norm:
-        norms.draw_margin(ax, scene)
+        norms.draw_gain(ax, related)
+    elif question == "stability_set" or not related.has_norm:
+        norms.draw_margin(ax, related)
     else:
-        norms.draw_h2_norm(ax, scene)
+        norms.draw_h2_norm(ax, related)
 
 
 def _draw_numbers(ax: Axes, results: list[Result]) -> None:
@@ -117,13 +117,13 @@ def _draw_numbers(ax: Axes, results: list[Result]) -> None:
         elif isinstance(result, Interval):
             rows += [("left end", result.left), ("right end", result.right)]
         elif isinstance(result, Enclosure):
-            rows.append((TITLES[result._topic.question] if result._topic else "value", result))
+            rows.append((TITLES[result._question.name] if result._question else "value", result))
     reduced = isinstance(results[0], Reduction)
     draw_bounds(ax, rows, "the worst squared H2 error" if reduced else "the value")
 
 
 def _model(result: Result) -> Any:
-    return None if result._topic is None else result._topic.plant or result._topic.system
+    return None if result._question is None else result._question.plant or result._question.system
 
 
 def _read_results(source: Any) -> list[Result]:
@@ -139,7 +139,7 @@ def _read_results(source: Any) -> list[Result]:
     models = list(map(_model, results))
     if any(model is not models[0] and model != models[0] for model in models):
         raise ModelError("These results are about different models. Plot each on its own axes.")
-    questions = [result._topic.question for result in results if result._topic and models[0]]
+    questions = [result._question.name for result in results if result._question and models[0]]
     for question in questions:
         if questions.count(question) > 1 and question not in _DRAWN_SEVERAL_TIMES:
             raise ModelError(f"A picture shows one {question}. Plot each on its own axes.")

@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 
 from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.plot_data.parameter_curves import pole_paths
-from symrobust.analysis.plot_data.related_results import Scene
+from symrobust.analysis.plot_data.related_results import RelatedResults
 from symrobust.model.specifications.pole_region import Region, excess
 from symrobust.numeric.plot_samples import Sampler
 from symrobust.report.plots import style
@@ -20,14 +20,14 @@ from symrobust.results.interval import Cause, End
 _FAR = 12
 
 
-def draw_paths(ax: Axes, scene: Scene) -> None:
-    interval, parameter = scene.stable, scene.system.parameters[0]
-    sampler, nominal = Sampler(scene.problem.model), float(parameter.nominal)
+def draw_paths(ax: Axes, related: RelatedResults) -> None:
+    interval, parameter = related.stable, related.system.parameters[0]
+    sampler, nominal = Sampler(related.problem.model), float(parameter.nominal)
     ends = finite_ends([interval] if interval else [])
-    shown = window(scene, ends, [])
+    shown = window(related, ends, [])
     if len(ends) == 2:
         shown = ends[0] - (nominal - ends[0]) / 10, ends[1] + (ends[1] - nominal) / 10
-    count = resolution.curve_points(scene.problem.model.states)
+    count = resolution.curve_points(related.problem.model.states)
     x, paths = pole_paths(sampler, shown, [nominal, *ends], count)
     steps = np.stack([paths[:-1], paths[1:]], axis=2).reshape(-1, 2)
     lines = LineCollection(
@@ -46,24 +46,26 @@ def draw_paths(ax: Axes, scene: Scene) -> None:
     crossings = [
         pole
         for end, side in zip(interval or (), ("left", "right"), strict=False)
-        for pole in _mark(ax, scene, end, side, paths[np.argmin(np.abs(x - float(end)))])
+        for pole in _mark(ax, related, end, side, paths[np.argmin(np.abs(x - float(end)))])
     ]
-    _draw_plane(ax, scene, start, np.array(crossings), paths.ravel())
+    _draw_plane(ax, related, start, np.array(crossings), paths.ravel())
 
 
-def draw_fixed_poles(ax: Axes, scene: Scene) -> None:
-    poles = Sampler(scene.problem.model).poles(np.zeros((1, 1)))[0]
-    _draw_plane(ax, scene, poles, poles, poles)
+def draw_fixed_poles(ax: Axes, related: RelatedResults) -> None:
+    poles = Sampler(related.problem.model).poles(np.zeros((1, 1)))[0]
+    _draw_plane(ax, related, poles, poles, poles)
 
 
-def _mark(ax: Axes, scene: Scene, end: End, side: str, poles: np.ndarray) -> list[complex]:
+def _mark(
+    ax: Axes, related: RelatedResults, end: End, side: str, poles: np.ndarray
+) -> list[complex]:
     """Marks the poles that cross at an end, and gives them."""
-    place = f"{scene.system.parameters[0].name} = {style.number(end)}"
+    place = f"{related.system.parameters[0].name} = {style.number(end)}"
     if is_open(end) or end.cause is not Cause.INSTABILITY or not np.isfinite(poles).all():
         why = "undefined at " if end.cause is Cause.UNDEFINED else ""
         ax.plot([], [], " ", label=f"{side} end: {why}{place}")
         return []
-    pole = complex(poles[np.argmax(excess(poles, scene.system.dt, scene.topic.region))])
+    pole = complex(poles[np.argmax(excess(poles, related.system.dt, related.asked.region))])
     label = f"{side} end: {place}"
     if end.frequency is not None:
         label += f",\ncrossing at frequency {style.number(end.frequency)}"
@@ -74,10 +76,14 @@ def _mark(ax: Axes, scene: Scene, end: End, side: str, poles: np.ndarray) -> lis
 
 
 def _draw_plane(
-    ax: Axes, scene: Scene, nominal: np.ndarray, crossings: np.ndarray, others: np.ndarray
+    ax: Axes,
+    related: RelatedResults,
+    nominal: np.ndarray,
+    crossings: np.ndarray,
+    others: np.ndarray,
 ) -> None:
     ax.plot(nominal.real, nominal.imag, "x", color="black", label="nominal poles")
-    dt, region = scene.system.dt, scene.topic.region or Region()
+    dt, region = related.system.dt, related.asked.region or Region()
     near = np.abs([*crossings, *nominal[np.argsort(np.abs(nominal))[:6]]]).max()
     points = np.array([0, *nominal, *crossings, *others, *([1, -1, 1j, -1j] if dt else [])])
     points = points[np.abs(points) <= _FAR * max(near, bool(dt))] if near else points
@@ -94,6 +100,6 @@ def _draw_plane(
     if outside.min() < 0 < outside.max():
         ax.contourf(x, y, outside, [0, math.inf], colors=[style.UNSTABLE], zorder=0)
         ax.contour(x, y, outside, [0], colors=[style.RED], linewidths=0.8, zorder=0)
-    label = "not stable" if scene.topic.region is None else "outside the region"
+    label = "not stable" if related.asked.region is None else "outside the region"
     ax.fill([], [], facecolor=style.UNSTABLE, edgecolor=style.RED, label=label)
     ax.set(xlabel="real part", ylabel="imaginary part")

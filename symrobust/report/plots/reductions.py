@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from symrobust.analysis.plot_data.parameter_curves import norm_curve
-from symrobust.analysis.plot_data.related_results import Scene
+from symrobust.analysis.plot_data.related_results import RelatedResults
 from symrobust.report.plots import style
-from symrobust.results.question import Topic
+from symrobust.results.question import Question
 from symrobust.results.reduction import Reduction
 
 # Two methods often give nearly the same curve, so they differ in their dashes too.
@@ -23,16 +23,16 @@ _LOOKS = {
 
 def draw_errors(ax: Axes, reductions: Sequence[Reduction]) -> None:
     """Of several parameters, the one that matters most moves; the rest stay at each worst point."""
-    parameters = cast(Topic, reductions[0]._topic).system.parameters
+    parameters = cast(Question, reductions[0]._question).system.parameters
     rates = reductions[0].worst_case_cost.sensitivity or {}
     moving = max(parameters, key=lambda parameter: abs(rates.get(parameter.name, 0)))
     low, high = map(float, moving.range)
     for index, found in enumerate(reductions):
         worst, (colour, dashes) = found.worst_case_cost, _LOOKS[found.method]
         held = {name: value for name, value in worst.witness.items() if name != moving.name}
-        scene, at = Scene([found]), float(worst.witness[moving.name])
-        scene.system = scene.system.at(**held) if held else scene.system
-        x, y = norm_curve(scene.problem, (low, high), [at])
+        related, at = RelatedResults([found]), float(worst.witness[moving.name])
+        related.system = related.system.at(**held) if held else related.system
+        x, y = norm_curve(related.problem, (low, high), [at])
         earlier = sum(other.method == found.method for other in reductions[:index])
         label = f"{found.method}, order {found.model.A.shape[0]}: worst {style.number(worst)}"
         ax.plot(x, y, color=colour, ls=(0, (earlier, 1)) if earlier else dashes, label=label)
