@@ -74,3 +74,17 @@ def test_mu_to_many_digits(M, blocks, expected):
     found = sr.mu(M, blocks, digits=30)
     assert holds(found, expected)
     assert (found.guarantee, found.converged, is_narrow(found, 30)) == ("proved", True, True)
+
+
+@pytest.mark.parametrize("method", ["exact", "numeric"])
+@pytest.mark.parametrize("A", ["-1/(a^2 - 2)^2", "-1/(a^2 - 2)^2 - b^2"])
+def test_a_witness_beside_a_pole_says_that_it_stands_for_one(A, method):
+    radius = sr.stability_radius(System(A), method=method, rtol=1e-3, timeout=1)
+    assert holds(radius, sqrt(2))
+    assert radius.lower > 1
+    assert radius.witness is None or any("stands for" in note for note in radius.notes)
+
+
+def test_a_witness_that_fails_needs_no_note():
+    assert sr.stability_radius(System("a^2 - 2")).notes == ()
+    assert "stands for" in sr.stability_radius(System("-(a^2 - 2)^2")).notes[0]

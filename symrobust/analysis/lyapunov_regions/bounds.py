@@ -186,10 +186,9 @@ def _regions(
 ) -> dict[str, Any]:
     reasons = []
 
-    def keywords(found: Finding) -> dict[str, Any]:
-        loose = not (
-            found.is_within(tolerance) or is_infinite(found.lower) or is_infinite(found.upper)
-        )
+    def keywords(found: Finding, far: Bound = math.inf) -> dict[str, Any]:
+        """A side that is only known to lie beyond ``far`` counts as converged."""
+        loose = not (found.is_within(tolerance) or found.lower >= far or found.upper <= -far)
         reason = "doubles give no more digits here; the method 'exact' does" if loose else None
         reasons.append(reason)
         return labels | {
@@ -206,7 +205,9 @@ def _regions(
     hull, diamond = [], []
     for parameter, (low, high) in zip(parameters, spectra.extremes, strict=True):
         left, right = _ratio(one, Finding(-low.upper, -low.lower)), _ratio(one, high)
-        ends = End(**keywords(Finding(-left.upper, -left.lower))), End(**keywords(right))
+        # An eigenvalue that is 0 to nine digits, beside the other one, leaves its side open.
+        far = min(left.upper, right.upper) * 10**9
+        ends = End(**keywords(Finding(-left.upper, -left.lower), far)), End(**keywords(right, far))
         own: dict[str, Any] = labels | {"reason": ends[0].reason or ends[1].reason}
         hull.append(Interval(**own, parameter=parameter.name, left=ends[0], right=ends[1]))
         diamond.append(number(Finding(min(left.lower, right.lower), min(left.upper, right.upper))))

@@ -27,7 +27,7 @@ from symrobust.results.reduction import Reduction
 
 METHODS = ("minimax", "bounding", "nominal", "balanced")
 # The time past its timeout that a call may take for a first model and its costs.
-_GRACE_SECONDS = 0.6
+_GRACE_SECONDS = 0.35
 _MOST_BYTES = 8e9
 # A model, with its nominal and its worst cost.
 Checked = tuple[UncertainSystem, tuple[Enclosure, WorstCase]]

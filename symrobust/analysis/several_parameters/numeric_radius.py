@@ -12,6 +12,7 @@ from flint import fmpq
 from symrobust.analysis.bracketing import Bracket, Outcome
 from symrobust.analysis.kernels import numeric_kernel
 from symrobust.analysis.problem import Problem
+from symrobust.analysis.several_parameters.exact_radius import APPROXIMATE_WITNESS
 from symrobust.analysis.several_parameters.sensitivity import of_radius
 from symrobust.analysis.several_parameters.witness_candidates import nearer_failure, stepped
 from symrobust.base.budget import Budget, OutOfTime
@@ -171,6 +172,11 @@ class NumericRadius:
             )
         if is_infinite(end.upper):
             return False
+        undefined = line.next_undefined(fmpq(0), 1, self._performance, self._budget.extended(0.1))
+        if end.upper == undefined.upper:
+            # The model may have the property again just past a pole of an entry.
+            notes = (APPROXIMATE_WITNESS,) * (undefined.lower != undefined.upper)
+            end = replace(end, cause=undefined.cause, frequency=None, notes=(*end.notes, *notes))
         point = scaled(direction, to_fmpq(end.upper))
         if self.failing is None or self._gauge.size(point) < self.failing:
             self.failing, self._failure = self._gauge.size(point), (point, end)

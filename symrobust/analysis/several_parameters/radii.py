@@ -22,15 +22,18 @@ from symrobust.analysis.options import (
 )
 from symrobust.analysis.problem import gauge_of
 from symrobust.analysis.several_parameters.dispatch import BoxKernel, solve_several
+from symrobust.analysis.several_parameters.exact_radius import APPROXIMATE_WITNESS
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
-from symrobust.errors import AssumptionError, ModelError, printable
+from symrobust.errors import AssumptionError, LimitError, ModelError, printable
+from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.exact.roots.real_root import RealRoot
 from symrobust.model.specifications.pole_region import read_region
 from symrobust.model.specifications.uncertainty_set import Gauge
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding, first_of
+from symrobust.results.interval import Cause
 from symrobust.results.question import Question
 from symrobust.results.radius_and_worst_case import Radius
 
@@ -130,7 +133,7 @@ def _radius(system: UncertainSystem, gamma: fmpq | None, norm: float, options: O
     assumptions.require_parameters(system)
     gauge, performance = gauge_of(system, norm), gamma is not None
     if len(system.parameters) == 1:
-        answer = _from_interval(around_nominal(system, gamma, options), gauge)
+        answer = _from_interval(around_nominal(system, gamma, options), gauge, gamma)
     else:
         if performance:
             assumptions.require_finite_norm(system)
@@ -174,7 +177,7 @@ def _result(asked: Question, answer: Answer) -> Radius:
     )
 
 
-def _from_interval(answer: Answer, gauge: Gauge) -> Answer:
+def _from_interval(answer: Answer, gauge: Gauge, gamma: fmpq | None) -> Answer:
     centre, distances = to_fraction(gauge.centre[0]), []
     for width in map(to_fraction, gauge.sides(0)):
         end, direction = answer.findings[width > 0], 1 if width > 0 else -1
@@ -193,12 +196,32 @@ def _from_interval(answer: Answer, gauge: Gauge) -> Answer:
     least = min(distances, key=lambda found: found.upper)
     both = first_of(distances, 1)
     form = least.closed_form
+    if least.witness and not _is_known_to_fail(answer, least, gamma):
+        least = replace(least, notes=(*least.notes, APPROXIMATE_WITNESS))
     if sum(found.overlaps(least) for found in distances) > 1:
         forms = [found.closed_form for found in distances]
         form = partial(_least_form, forms) if all(forms) else None
     return replace(
         answer, findings=[replace(least, lower=both.lower, reason=both.reason, closed_form=form)]
     )
+
+
+def _is_known_to_fail(answer: Answer, radius: Finding, gamma: fmpq | None) -> bool:
+    """Just past a pole of an entry, or a point that only touches, the property may hold again."""
+    problem, point = answer.problem, to_fmpq(radius.witness[0])
+    if radius.lower == radius.upper:
+        return True
+    if answer.method != "exact" or radius.cause is Cause.UNDEFINED:
+        is_crossing = radius.cause in (Cause.INSTABILITY, Cause.PERFORMANCE)
+        return is_crossing or not problem.is_defined_at((point,))
+    budget = answer.options.budget.share(0).extended(0.25)
+    with suppress(LimitError):
+        guardians = problem.univariate_guardians(budget)
+        kernel = ExactKernel(guardians, problem.sample_time, 2 * answer.options.bits, budget)
+        if not kernel.is_stable_at(point):
+            return True
+        return gamma is not None and kernel.norm_at(point).lower >= to_fraction(gamma)
+    return False
 
 
 def _apart_from(centre: fmpq, end: Finding, root: RealRoot, options: Options) -> Finding:

@@ -12,7 +12,7 @@ from symrobust.base.budget import Budget, TooLarge
 # An fmpz_poly for one variable or none, which is much the faster; else an fmpz_mpoly.
 Element = Any
 Powers = tuple[int, ...]
-_FEW_PAIRS, _MOST_BYTES = 100_000, 1e9
+_FEW_PAIRS, _MOST_BYTES = 20_000, 1e9
 
 
 class Ring:
@@ -65,7 +65,7 @@ def allow_product(one: Element, other: Element, budget: Budget, work: float = 1.
             f"Exact arithmetic would need a polynomial of up to {terms:.2g} terms, which is too "
             "many. Use the method 'numeric', or fix some parameters."
         )
-    budget.allow(work * min(pairs * words * 2e-9, min(dense, 10**30) * words * 2e-7))
+    budget.allow(work * min(pairs * words**1.6 * 2e-9, min(dense, 10**30) * words * 5e-7))
 
 
 def without_content(elements: Iterable[Element], budget: Budget) -> tuple[Element, list[Element]]:
