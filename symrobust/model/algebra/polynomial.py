@@ -23,14 +23,9 @@ def degree(polynomial: Polynomial) -> int:
     return max((sum(power for _, power in monomial) for monomial in polynomial), default=0)
 
 
-def common_monomial(polynomial: Polynomial) -> set[str]:
-    """The variables that divide every term."""
-    shared = {name for name, _ in next(iter(polynomial), ())}
-    for monomial in polynomial:
-        if not shared:
-            break
-        shared &= {name for name, _ in monomial}
-    return shared
+def divides_every_term(name: str, polynomial: Polynomial) -> bool:
+    # The last terms are the likeliest to lack it.
+    return all(any(name == x for x, _ in monomial) for monomial in reversed(polynomial))
 
 
 def add(polynomials: Iterable[Polynomial]) -> Polynomial:

@@ -63,7 +63,8 @@ class Scalar:
 
     def split(self) -> Iterator[tuple["Scalar", fmpq]]:
         """Functions of the form monomial over denominator, with the weights that sum to this."""
-        shared = poly.common_monomial(self.denominator)
+        names = poly.variables(self.numerator) if self.denominator != ONE else ()
+        shared = {name for name in names if poly.divides_every_term(name, self.denominator)}
         for monomial, coefficient in self.numerator.items():
             if any(name in shared for name, _ in monomial):
                 yield Scalar.quotient({monomial: fmpq(1)}, self.denominator), coefficient
