@@ -74,3 +74,16 @@ def test_mu_to_many_digits(M, blocks, expected):
     found = sr.mu(M, blocks, digits=30)
     assert holds(found, expected)
     assert (found.guarantee, found.converged, is_narrow(found, 30)) == ("proved", True, True)
+
+
+def test_a_range_narrower_than_the_rounding_of_its_ends():
+    # With t = 1e90*(a - sqrt(2)) between 0 and 1, the squared norm is (1 + t)^2/(2 - b).
+    system = System("-1 + b/2", 1, "1 + 1e90*(a - sqrt(2))")
+    over = {"a": ("sqrt(2)", "sqrt(2) + 1e-90"), "b": (0, 1)}
+    worst = sr.worst_case_h2_squared(system, over)
+    assert holds(worst, 4)
+    assert is_narrow(worst, 9)
+    mean = sr.average_h2_squared(System("-3 + a + b", 1, 1), over)
+    # The mean lies within 1e-90 of that at a = sqrt(2).
+    assert holds(mean, sympy.log((3 - sqrt(2)) / (2 - sqrt(2))) / 2)
+    assert is_narrow(mean, 8)
