@@ -27,6 +27,8 @@ Doubles = tuple[Array, Array, Array]
 
 
 class ExactPlant(NamedTuple):
+    """This is a plant with rational matrices, in continuous or discrete time."""
+
     A: fmpq_mat
     B: fmpq_mat
     C: fmpq_mat
@@ -34,7 +36,7 @@ class ExactPlant(NamedTuple):
 
 
 class NotStable(Exception):
-    """Routh's test has shown it."""
+    """Routh's test has proved the plant not stable. ``pole`` is its worst pole, rounded."""
 
     def __init__(self, pole: complex) -> None:
         self.pole = pole
@@ -42,7 +44,7 @@ class NotStable(Exception):
 
 @dataclass(frozen=True)
 class Balancing:
-    """The coordinates ``x = T y``, and factors ``Lc`` and ``Lo`` of the two Gramians.
+    """These are the coordinates ``x = T y``, and factors ``Lc`` and ``Lo`` of the two Gramians.
 
     ``Lc' Lo`` is ``product`` times ``unit``. Its singular values are the Hankel singular values.
     """
@@ -56,12 +58,12 @@ class Balancing:
     bits: int
 
     def rounded(self, plant: ExactPlant) -> Doubles:
-        """The plant in these coordinates and in continuous time."""
+        """Return the plant in these coordinates and in continuous time, in doubles."""
         with ball_precision(self.bits):
             return _rounded(plant, self.inverse, self.T)
 
     def projected(self, plant: ExactPlant, right: Array, left: Array) -> Doubles:
-        """The same for its projection on ``Lc right`` along the complement of ``Lo left``."""
+        """Round the projection on ``Lc right`` along the complement of ``Lo left`` likewise."""
         with ball_precision(self.bits):
             V = self.Lc * arb_mat(right.tolist()) / self.unit.sqrt()
             W = (self.Lo * arb_mat(left.tolist())).transpose()
@@ -69,11 +71,10 @@ class Balancing:
 
 
 def balanced_coordinates(plant: ExactPlant, scales: Array, budget: Budget) -> Balancing:
-    """``scales`` are rough sizes of the states, which save bits.
+    """Return coordinates that nearly balance the plant. They come with no proved bound.
 
-    Raises
-    ------
-    NotStable
+    ``scales`` are rough sizes of the states, which save bits. `NotStable` is raised if Routh's test
+    fails, and `LimitError` if the plant is stable but no precision suffices.
     """
     for bits in _BITS:
         with ball_precision(bits):
@@ -86,6 +87,11 @@ def balanced_coordinates(plant: ExactPlant, scales: Array, budget: Budget) -> Ba
 
 
 def require_stable(plant: ExactPlant, budget: Budget) -> None:
+    """Raise `NotStable` unless the plant is stable.
+
+    The Routh-Hurwitz criterion decides on the exact characteristic polynomial, so both outcomes are
+    proved.
+    """
     n, characteristic = plant.A.nrows(), plant.A.charpoly()
     image = characteristic
     if plant.discrete:
@@ -101,7 +107,7 @@ def require_stable(plant: ExactPlant, budget: Budget) -> None:
 
 
 def _attempt(plant: ExactPlant, scales: Array, bits: int, budget: Budget) -> Balancing | None:
-    """``None`` if these bits are too few, or the plant is not stable."""
+    """Balance at one precision. ``None`` means too few bits, or a plant that is not stable."""
     _afford(12, len(scales), budget)
     S, unscale = _diagonal(scales.tolist()), _diagonal((1 / scales).tolist())
     A = unscale * arb_mat(plant.A) * S
@@ -151,6 +157,7 @@ class _Smith(NamedTuple):
 
     @staticmethod
     def of(A: arb_mat, discrete: bool, bits: int, budget: Budget) -> "_Smith | None":
+        """Square M until it is negligible, or return ``None`` if it does not become so."""
         M, F = A.mid(), _diagonal([1] * A.nrows())
         if not discrete:
             # The geometric mean of the poles' sizes.
@@ -175,11 +182,12 @@ class _Smith(NamedTuple):
         return None
 
     def transposed(self) -> "_Smith":
+        """Return the same squares for the dual equation."""
         squares = [M.transpose() for M in self.squares]
         return _Smith(self.A.transpose(), self.discrete, self.F.transpose(), squares)
 
     def solve(self, source: arb_mat, noise: arb, budget: Budget) -> arb_mat | None:
-        """The Gramian for ``source + noise I``, if its residual is far below that noise.
+        """Return the Gramian for ``source + noise I``, if its residual is far below that noise.
 
         A definite solution then shows that A is stable (Lyapunov).
         """
@@ -196,7 +204,7 @@ class _Smith(NamedTuple):
 
 
 def _cholesky(M: arb_mat, budget: Budget) -> tuple[arb_mat, list[arb]] | None:
-    """A factor with the largest pivot first, and the pivots; ``None`` if one is not positive."""
+    """Return Cholesky's factor and its falling pivots, or ``None`` if one is not positive."""
     n, columns, pivots = M.nrows(), [], []
     left = set(range(n))
     while left:
@@ -218,7 +226,7 @@ def _afford(products: int, order: int, budget: Budget) -> None:
 
 
 def _is_silent(plant: ExactPlant, budget: Budget) -> bool:
-    """Whether the response is zero, which the first n Markov parameters decide."""
+    """Decide whether the response is zero, by n Markov parameters (Cayley and Hamilton)."""
     reached = plant.B
     for _ in range(plant.A.nrows()):
         budget.check()

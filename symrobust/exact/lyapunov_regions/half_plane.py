@@ -16,9 +16,11 @@ class TooFewBits(Exception):
 
 
 def half_plane_bound(turned: acb_mat, W: arb_mat) -> Finding | None:
-    """``2/norm(abs(P) W + W' abs(P))``, where ``turned^H P + P turned = -2 I``.
+    """Enclose ``2/norm(abs(P) W + W' abs(P))``, where ``turned^H P + P turned = -2 I``.
 
-    ``None`` proves that ``turned`` is not stable, since P is not definite (Lyapunov).
+    By Lyapunov's theorem, ``turned`` is stable exactly if P is positive definite. So an enclosure
+    proves it stable, and ``None`` proves that it is not. `TooFewBits` proves nothing, and is raised
+    at every precision if the equation is singular. W must have no negative entry.
     """
     n = turned.nrows()
     K = acb_mat(n * n, n * n)
@@ -38,7 +40,10 @@ def half_plane_bound(turned: acb_mat, W: arb_mat) -> Finding | None:
 
 
 def _is_definite(P: acb_mat) -> bool:
-    """By the signs of the pivots (Sylvester)."""
+    """Decide whether P is positive definite by the signs of its pivots (Sylvester's criterion).
+
+    Both answers are proved. A pivot that may be zero raises `TooFewBits`.
+    """
     rows: list[list[acb]] = P.tolist()
     while rows:
         (pivot, *top), *rest = rows
@@ -51,9 +56,10 @@ def _is_definite(P: acb_mat) -> bool:
 
 
 def _perron_root(M: arb_mat) -> arb:
-    """Of a symmetric matrix without negative entries. Doubles propose a positive vector.
+    """Enclose the largest eigenvalue of a symmetric matrix without negative entries.
 
-    The root is at least its Rayleigh quotient, and at most its largest ratio (Collatz, Wielandt).
+    Doubles propose a positive vector. The eigenvalue is at least its Rayleigh quotient, and at most
+    its largest ratio (Collatz and Wielandt).
     """
     n, largest = M.nrows(), max(x.upper() for x in M.entries())
     if largest == 0:

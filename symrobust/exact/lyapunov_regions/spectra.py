@@ -16,7 +16,10 @@ from symrobust.results.finding import Finding
 
 
 class ExactRegions:
-    """``rounding`` is the relative error of entries that stand for irrational ones."""
+    """This solves the Lyapunov equation of a stable A exactly, and answers from the solution.
+
+    ``rounding`` is the relative error of entries that stand for irrational ones.
+    """
 
     def __init__(self, problem: AffineProblem, budget: Budget, rounding: fmpq) -> None:
         self._problem, self._rounding = problem, rounding
@@ -53,6 +56,11 @@ class ExactRegions:
         return _Errors(slopes, [*spectra, 2 * R * whole, 2 * R * nominal])
 
     def spectra(self, bits: int, budget: Budget) -> Spectra:
+        """Enclose the eigenvalues and the costs that decide the regions.
+
+        The eigenvalues are isolated roots of exact characteristic polynomials. Where entries were
+        rounded, Weyl's inequality widens the enclosures.
+        """
         problem, Q, zero = self._problem, self._Q, self._Q * 0
         inverse, R = self._omega.inv(), problem.R.to_flint()
         relative = [inverse * S for S in self._S]
@@ -89,6 +97,12 @@ class ExactRegions:
         return Spectra(rounded, largest, least, elementwise, pairs, *rest)
 
     def contains(self, offsets: Sequence[fmpq]) -> bool:
+        """Decide whether ``Omega - sum(offsets[i] S[i])`` is positive definite.
+
+        Both answers are proved. True proves the model stable at these offsets (Lyapunov), and False
+        says nothing of its stability. If the rounding of the constants could change the answer,
+        `LimitError` is raised.
+        """
         change = sum((S * s for S, s in zip(self._S, offsets, strict=True)), self._Q * 0)
         slopes = self._errors.slopes if self._errors else ()
         error = sum((abs(s) * e for s, e in zip(offsets, slopes, strict=False)), fmpq(0))
@@ -102,14 +116,14 @@ class ExactRegions:
 
 
 class _Errors(NamedTuple):
-    """Of each slope's extreme eigenvalues, and of the other numbers in the order of `Spectra`."""
+    """These bound the errors of each slope's eigenvalues, and of the rest of `Spectra` in order."""
 
     slopes: list[fmpq]
     others: list[fmpq]
 
 
 def _size(M: fmpq_mat) -> fmpq:
-    """A short bound on the spectral norm, and on the sum of the singular values."""
+    """Return a short bound on the spectral norm, and on the sum of the singular values."""
     total = sum(map(abs, M.entries()), fmpq(0))
     return fmpq(2) ** (binary_exponent(total) + 1) if total else total
 
@@ -119,7 +133,11 @@ def _widened(found: Finding, error: fmpq) -> Finding:
 
 
 def definiteness(M: fmpq_mat) -> int:
-    """For a symmetric matrix: 1 if it is positive definite, 0 if only semidefinite, else -1."""
+    """Return 1 if a symmetric matrix is positive definite, 0 if only semidefinite, and else -1.
+
+    The eigenvalues are real, so the signs of the exact coefficients of ``det(xI + M)`` decide
+    (Descartes' rule of signs).
+    """
     coefficients = (-M).charpoly().coeffs()
     return -1 if min(coefficients) < 0 else int(coefficients[0] > 0)
 

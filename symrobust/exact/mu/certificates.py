@@ -17,7 +17,10 @@ _BITS = 160
 def structured(
     structure: Structure, D_out: np.ndarray, D_in: np.ndarray, G: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The scalings with exactly the structure that the bound needs of them."""
+    """Return the scalings with exactly the structure that the bound needs of them.
+
+    The two D then commute with every Delta, and G is Hermitian on the real blocks and 0 elsewhere.
+    """
     left, right, cross = (np.zeros(X.shape, complex) for X in (D_out, D_in, G))
     for block, w, z in zip(structure, structure.w, structure.z, strict=True):
         if block.is_repeated:
@@ -37,10 +40,14 @@ def holds_scalings(
     levels: Sequence[float],
     box: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> bool:
-    """Whether ``diag(levels^2) - N^H N - j(G N - N^H G^H)`` is positive definite.
+    """True proves ``I - M Delta`` regular for every Delta whose blocks are at most ``1/levels``.
 
-    ``scalings`` are ``D_out``, ``D_in`` and ``G``, of which only what fits the blocks is used.
-    With ``box``, a centre and radii, M is first shifted to that.
+    With ``N = D_out M inv(D_in)``, the matrix ``diag(levels^2) - N^H N - j(G N - N^H G^H)`` must be
+    positive definite (Fan, Tits and Doyle, 1991). ``scalings`` are ``D_out``, ``D_in`` and ``G``,
+    of which only what fits the blocks is used. With ``box``, a centre and radii, the claim is about
+    ``centre + radii*Delta``.
+
+    False proves nothing about mu: the scalings may be poor, or the margin too small for the balls.
     """
     with ball_precision(_BITS):
         N, (left, right, G) = _exact(M), map(_balls, structured(structure, *scalings))
@@ -64,10 +71,14 @@ def proved_size(
     error: float,
     scales: tuple[np.ndarray, np.ndarray],
 ) -> fmpq | None:
-    """A bound on the free blocks' size, for a Delta near this one that is exactly singular.
+    """A number proves that an exactly singular Delta near this one has free blocks no larger.
 
-    Krawczyk's test shows the zero of a bordered determinant along the moves. With one move, all
-    must be real. ``scales`` are a diagonal ``D_out`` and ``D_in`` for that.
+    Bordered by its singular vectors, ``I - Delta M`` has an inverse whose last entry is zero only
+    where it is singular itself (Cramer's rule). Krawczyk's test shows such a zero along the moves,
+    within about ``2*error``. With one move, all must be real. ``None`` proves nothing.
+
+    ``delta`` and the moves must have the structure, and ``scales``, the diagonals of ``D_out`` and
+    ``D_in``, must commute with it.
     """
     n = len(delta)
     if len(moves) == 1 and (not M.is_real or delta.imag.any() or moves[0].imag.any()):
@@ -98,7 +109,11 @@ def proved_size(
 
 
 def singular_signs(M: ComplexMatrix, structure: Structure, size: fmpq) -> tuple[int, ...] | None:
-    """Signs for square blocks, each that times its size times I, that are exactly singular."""
+    """Return signs for which the blocks ``sign * size * I`` make ``I - M Delta`` exactly singular.
+
+    Fixed blocks have size 1. The proof is a rational determinant, so irrational entries get
+    ``None``, as do blocks that are not square. ``None`` says nothing of any other Delta.
+    """
     if M.symbols or any(block.rows != block.columns for block in structure):
         return None
     real, imaginary = M.exact
@@ -117,6 +132,10 @@ def singular_signs(M: ComplexMatrix, structure: Structure, size: fmpq) -> tuple[
 
 
 def _has_zero(values: list[arb], jacobian: list[list[arb]], span: arb) -> bool:
+    """True proves a zero in the box of ``span``, since Krawczyk's operator maps that into itself.
+
+    ``values`` are taken at its centre, and ``jacobian`` holds the derivatives on all of it.
+    """
     count = len(jacobian[0])
     rough = np.linalg.pinv([[float(x.mid()) for x in row] for row in jacobian[:count]], 0)
     for i, row in enumerate(rough.tolist()):
@@ -131,6 +150,7 @@ def _has_zero(values: list[arb], jacobian: list[list[arb]], span: arb) -> bool:
 
 
 def _size(delta: acb_mat, structure: Structure) -> fmpq | None:
+    """Bound the free blocks by their Frobenius norms, or refuse if a fixed one may exceed 1."""
     sizes = []
     for block, w, z in zip(structure, structure.w, structure.z, strict=True):
         rows, columns = (
@@ -145,7 +165,12 @@ def _size(delta: acb_mat, structure: Structure) -> fmpq | None:
 
 
 def _is_definite(S: acb_mat) -> bool:
-    """A congruence, found in doubles, must make it diagonally dominant."""
+    """True proves that every Hermitian matrix in these balls is positive definite.
+
+    Doubles propose W, and nothing is assumed of it. If ``W^H S W`` is strictly diagonally dominant
+    with a positive diagonal, it is positive definite (Gershgorin), and so is S. False proves
+    nothing: S may be indefinite, or too near singular for this precision.
+    """
     for _ in range(2):
         rough = np.array([complex(entry.mid()) for entry in S.entries()]).reshape(S.nrows(), -1)
         if not (np.isfinite(rough).all() and rough.diagonal().real.min() > 0):
@@ -164,6 +189,7 @@ def _is_definite(S: acb_mat) -> bool:
 
 
 def _exact(M: ComplexMatrix) -> acb_mat:
+    """Return balls that hold the true entries, also where fractions stand for irrational ones."""
     rows = zip(*(part.tolist() for part in M.exact), strict=True)
     blur = 1 + arb(0, arb(M.rounding).upper())
     return acb_mat([[acb(x, y) * blur for x, y in zip(*row, strict=True)] for row in rows])

@@ -31,6 +31,7 @@ _MOST_CHANNELS = 2500
 
 
 def exact_factors(M: np.ndarray, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+    """Return L and R with ``M = L R`` exactly, whose inner dimension is the rank of M."""
     exact = _flint(M)
     if _has_independent_columns(exact):
         return M, identity_of(M.shape[1])
@@ -46,7 +47,10 @@ def _row_basis(M: np.ndarray) -> np.ndarray:
 
 
 def _has_independent_columns(M: fmpq_mat) -> bool:
-    """True proves it, since a rank modulo a prime is at most the true one."""
+    """True proves the columns independent, since a rank modulo a prime is at most the true one.
+
+    False may mean only that the prime divides the minors.
+    """
     return M.ncols() <= M.nrows() and nmod_mat(M.numer_denom()[0], _PRIME).rank() == M.ncols()
 
 
@@ -59,9 +63,11 @@ def shrunk(
     *,
     transposes: bool,
 ) -> tuple[list[np.ndarray], Labels, Labels]:
-    """Theorem 2 of Wen and Fong (1996), until nothing changes. ``parts`` change alike.
+    """Drop repetitions by Theorem 2 of Wen and Fong (1996), until nothing changes.
 
-    A scalar commutes with R, so where its columns are ``L R``, the factor R moves to its rows.
+    A scalar commutes with R, so where its columns are ``L R``, the factor R moves to its rows. That
+    keeps ``det(I - M Delta)`` (Sylvester's determinant identity) and the closed loop. All ``parts``
+    change alike. The result is exact if the factors are, and need not be minimal.
     """
     idle, flipped = 0, False
     while idle < 1 + transposes:
@@ -95,9 +101,11 @@ def shrunk(
 def pulled_out(
     source: ParametricMatrix, scaling: Scaling, budget: Budget
 ) -> tuple[np.ndarray, Labels]:
-    """M such that ``source = its value at the centres + M21 Delta (I - M11 Delta)^-1 M12``.
+    """Return a linear fractional transformation M of the source, and its channels' labels.
 
-    Each parameter is ``centre + width*delta``, and the labels are their places in ``scaling``.
+    Exactly, ``source = its value at the centres + M21 Delta (I - M11 Delta)^-1 M12``. Each
+    parameter is ``centre + width*delta``, and the labels are their places in ``scaling``. The
+    source must be defined at the centres.
     """
     groups: dict[Scalar, list[tuple[Monomial, np.ndarray]]] = {}
     for function, part in matrix.terms(source).items():
@@ -139,7 +147,7 @@ def pulled_out(
 
 
 class _Fraction:
-    """``L y``, where ``denominator * y`` is a sum of monomials times matrices times the input.
+    """This is ``L y``, where ``denominator * y`` sums monomials times matrices times the input.
 
     A signal is a key: its source, which is a term's number or -1 for y, and then the parameters
     that have multiplied it. Each product is one more channel of the last of those.
@@ -169,7 +177,7 @@ class _Fraction:
     def signals(
         self, places: Mapping[Signal, int], width: int, scaling: Scaling, budget: Budget
     ) -> dict[Signal, fmpq_mat]:
-        """Each as a matrix on the channels' inputs, at ``places``, and then the input."""
+        """Return each signal as a matrix on the channels' inputs, at ``places``, and the input."""
         values: dict[Signal, fmpq_mat] = {
             (index,): _flint(np.hstack([zeros(len(R), width - R.shape[1]), R]))
             for index, R in enumerate(self._sources)
@@ -213,20 +221,24 @@ def _elimination_seconds(rows: int, columns: int) -> float:
 
 
 def zeros(rows: int, columns: int) -> np.ndarray:
+    """Return a matrix of rational zeros."""
     return np.full((rows, columns), fmpq(0), object)
 
 
 def identity_of(order: int) -> np.ndarray:
+    """Return the rational identity matrix of this order."""
     identity = zeros(order, order)
     np.fill_diagonal(identity, fmpq(1))
     return identity
 
 
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Multiply two matrices: exactly if they are rational, and otherwise in doubles."""
     return _array(_flint(left) * _flint(right)) if left.dtype == object else left @ right
 
 
 def solve(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return ``inv(left) right`` exactly. A singular ``left`` raises ``ZeroDivisionError``."""
     return _array(_flint(left).solve(_flint(right))) if right.size else right
 
 

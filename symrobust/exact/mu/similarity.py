@@ -19,9 +19,10 @@ _KEPT_BITS = 160
 def transformed(
     A: fmpq_mat, B: fmpq_mat, C: fmpq_mat, bases: list[Array | arb_mat], bits: int
 ) -> list[Array] | None:
-    """``inv(V) A V``, ``inv(V) B`` and ``C V`` in doubles, for the product V of the bases.
+    """Return ``inv(V) A V``, ``inv(V) B`` and ``C V`` in doubles, for the product V of the bases.
 
-    ``None`` if the precision does not suffice.
+    Balls show each matrix accurate, relative to its largest entry, before it is rounded. ``None``
+    means that V is singular, or that the precision does not suffice.
     """
     with ball_precision(bits):
         factors = [V if isinstance(V, arb_mat) else arb_mat(V.tolist()) for V in bases]

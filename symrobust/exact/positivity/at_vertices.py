@@ -29,7 +29,10 @@ def obstacle_within(
     holes: Sequence[Box] = (),
     effort: float = float("inf"),
 ) -> Obstacle | None:
-    """``None`` proves the polynomial positive on the closed set, but for the holes."""
+    """``None`` proves the polynomial positive on the closed set of this radius, outside the holes.
+
+    An obstacle means what it does for `find_obstacle`.
+    """
     for box, constraint in _parts(polynomial, gauge, radius):
         boxes = [box]
         for hole in holes:
@@ -43,7 +46,7 @@ def obstacle_within(
 def _parts(
     polynomial: fmpq_mpoly, gauge: Gauge, radius: fmpq
 ) -> Iterator[tuple[Box, fmpq_mpoly | None]]:
-    """Boxes that cover the set, each with a constraint that is not negative on the set."""
+    """Yield boxes that cover the set, each with a constraint that is not negative on the set."""
     if gauge.is_box:
         yield gauge.box(radius), None
         return
@@ -57,9 +60,12 @@ def _parts(
 def fails_first_at_corners(
     polynomial: fmpq_mpoly, gauge: Gauge, radius: fmpq, corners: Sequence[Point], budget: Budget
 ) -> bool:
-    """Whether the polynomial is positive on each set up to ``radius`` if it is at these corners.
+    """True proves that a zero within ``radius`` comes no sooner than one on a ray through a corner.
 
-    Near each corner the polynomial must fall towards it, and elsewhere be positive.
+    In a small cell at each of these corners, the polynomial must fall towards the corner along the
+    edges. By the mean value theorem, it is then no smaller at a point of the cell than at the
+    corner of the set through that point. Outside the cells it must be positive. False proves
+    nothing.
     """
     present = [degree > 0 for degree in polynomial.degrees()]
     holes = []
@@ -80,7 +86,11 @@ def fails_first_at_corners(
 def _slopes(
     polynomial: fmpq_mpoly, gauge: Gauge, corner: Point, present: list[bool]
 ) -> Iterator[fmpq_mpoly]:
-    """The derivatives along the edges that leave the corner."""
+    """Yield the derivatives along the edges that leave the corner.
+
+    In a diamond, only the edges to the other axes count, since they keep the distance. A polynomial
+    in one variable needs none: it has each of its zeros on that axis too.
+    """
     axes = [axis for axis, is_present in enumerate(present) if is_present]
     if gauge.is_box:
         for axis in axes:
@@ -94,7 +104,7 @@ def _slopes(
 
 
 def _cell(gauge: Gauge, radius: fmpq, corner: Point, share: fmpq, present: list[bool]) -> Box:
-    """The set's box, shrunk towards the corner."""
+    """Shrink the set's box towards the corner."""
     return tuple(
         (x + (low - x) * share, x + (high - x) * share) if is_present else (low, high)
         for (low, high), x, is_present in zip(

@@ -1,7 +1,8 @@
 """Bernstein coefficients on boxes, as balls of doubles.
 
-Every step adds a bound on its own rounding to the radii, so the balls hold the true coefficients.
-Where they get too wide, they are made afresh from the exact polynomials.
+On a box, a polynomial lies between its least and its greatest Bernstein coefficient (the convex
+hull property). Every step adds a bound on its own rounding to the radii, so the balls hold the true
+coefficients. Where they get too wide, they are made afresh from the exact polynomials.
 """
 
 import math
@@ -19,17 +20,19 @@ from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.specifications.uncertainty_set import Box, Point
 
 EPS = sys.float_info.epsilon
-# More than all that underflow can lose, since no coefficient exceeds 2.
+# No entry of a matrix exceeds 1, and no coefficient twice their number, which is below 1e8. So each
+# of the at most 3e7 terms of a sum loses under 1e-315 to underflow, and this covers them all.
 _UNDERFLOW = 1e-290
 MOST_COEFFICIENTS = 30_000_000
 
 
 @dataclass(frozen=True)
 class Patches:
-    """Cells of one box. ``values[cell, polynomial]`` is a tensor with one axis for each variable.
+    """These are the Bernstein coefficients of some polynomials on cells of one box.
 
-    The polynomials are divided by ``2**exponents``. A cell starts at ``starts`` and has
-    ``widths``, both exact shares of the box.
+    ``values[cell, polynomial]`` is a tensor with one axis for each variable. The true coefficients,
+    divided by ``2**exponents``, are within ``radii`` of it. A cell starts at ``starts`` and has
+    ``widths``, which are both exact shares of the box.
     """
 
     box: Box
@@ -49,6 +52,7 @@ class Patches:
         )
 
     def cell(self, index: int) -> Box:
+        """Return the exact box of one cell."""
         parts = zip(self.box, self.starts[index].tolist(), self.widths[index].tolist(), strict=True)
         return tuple(
             (low + (high - low) * to_fmpq(start), low + (high - low) * to_fmpq(start + width))
@@ -56,7 +60,7 @@ class Patches:
         )
 
     def halved(self, axes: np.ndarray) -> "Patches":
-        """Each cell cut in two across its own axis."""
+        """Cut each cell in two across its own axis, by de Casteljau's algorithm."""
         parts = []
         for axis in np.unique(axes).tolist():
             group = self[axes == axis]
@@ -74,7 +78,10 @@ class Patches:
 
 
 class Expansion:
-    """Polynomials in powers of the offset from a point, for boxes within ``extent`` of it."""
+    """This holds polynomials in powers of the offset from a point, for boxes within ``extent``.
+
+    Powers of two scale each offset to less than 1 in size, and each coefficient to less than 2.
+    """
 
     def __init__(
         self, polynomials: Sequence[fmpq_mpoly], extent: Box, centre: Point | None = None
@@ -106,6 +113,8 @@ class Expansion:
         self._exponents = tuple(exponents)
 
     def patches(self, box: Box) -> Patches:
+        """Return balls that hold the Bernstein coefficients on a box within the extent."""
+        # Each value was rounded once, by EPS/2. The first product covers any underflow.
         values, radii = self._values, EPS * np.abs(self._values)
         for axis, (ends, centre, unit) in enumerate(
             zip(box, self._centre, self._units, strict=True)
@@ -118,15 +127,20 @@ class Expansion:
 
 
 def afresh(polynomials: Sequence[fmpq_mpoly], box: Box) -> Patches:
+    """Expand the exact polynomials about the box's middle, which leaves the least rounding."""
     return Expansion(polynomials, box, middle(box)).patches(box)
 
 
 def middle(box: Box) -> Point:
+    """Return the centre of a box."""
     return tuple((low + high) / 2 for low, high in box)
 
 
 def shifted(polynomial: fmpq_mpoly, centre: Point, budget: Budget | None = None) -> fmpq_mpoly:
-    """``polynomial(centre + x)``. One variable at a time is far quicker than all at once."""
+    """Return ``polynomial(centre + x)`` exactly, by Taylor's formula.
+
+    One variable at a time is far quicker than all at once.
+    """
     for axis, offset in enumerate(centre):
         if offset and polynomial.degrees()[axis] > 0:
             term, total = polynomial, polynomial
@@ -140,6 +154,7 @@ def shifted(polynomial: fmpq_mpoly, centre: Point, budget: Budget | None = None)
 
 
 def require_tensor(degrees: Sequence[int]) -> None:
+    """Raise `TooLarge` if these degrees need too many Bernstein coefficients."""
     count = math.prod(degree + 1 for degree in degrees)
     if count > MOST_COEFFICIENTS:
         raise TooLarge(
@@ -149,7 +164,17 @@ def require_tensor(degrees: Sequence[int]) -> None:
 
 
 def _transformed(values: Array, radii: Array, matrix: Array, axis: int) -> tuple[Array, Array]:
-    """The product along an axis, with a matrix whose entries are rounded to nearest."""
+    """Return balls that hold ``M x`` along an axis, for every x within the radii r of the values v.
+
+    ``matrix`` is M rounded to nearest. With ``u = EPS/2``, a sum of n products errs by at most
+    ``n u |M| |v|`` to first order, whatever the order of the sum (Higham, 2002, section 3.1). The
+    rounding of M adds ``u |M| |v|``. So the new radius ``|M| (r + (n + 1) u |v|)`` would do, and
+    ``rounding``, which is ``(2n + 8) u``, leaves room for the terms of higher order.
+
+    That radius is itself rounded. It has no negative term, so it loses a share of at most
+    ``(n + 5) u``: n in the product, and one each in M, its scaling, and the three other operations.
+    The factor ``1 + 2*rounding`` more than restores that.
+    """
     length, shape = len(matrix), values.shape
     rounding = (length + 4) * EPS
     stacked = -1, length, math.prod(shape[axis + 1 :])
@@ -165,6 +190,11 @@ def _transformed(values: Array, radii: Array, matrix: Array, axis: int) -> tuple
 
 @lru_cache(maxsize=256)
 def _from_powers(degree: int, low: fmpq, high: fmpq) -> Array:
+    """Return the matrix that takes powers to Bernstein coefficients on ``[low, high]``.
+
+    Entry (i, j) is the blossom of ``x**j`` at i copies of ``high`` and the rest ``low``. It is
+    computed exactly and rounded once.
+    """
     rows = (
         fmpq_poly([1, high]) ** i * fmpq_poly([1, low]) ** (degree - i) for i in range(degree + 1)
     )
@@ -175,5 +205,6 @@ def _from_powers(degree: int, low: fmpq, high: fmpq) -> Array:
 
 @lru_cache(maxsize=64)
 def _halving(degree: int) -> Array:
+    """Return de Casteljau's matrix for the lower half, with each entry rounded once."""
     indices = range(degree + 1)
     return np.array([[math.comb(i, j) / 2**i for j in indices] for i in indices])

@@ -20,6 +20,8 @@ _FINEST = 2.0**-40
 
 
 class Kind(Enum):
+    """This says why a subdivision ended without a proof."""
+
     # The property fails at the point.
     NEGATIVE = auto()
     # The cell is as small as was allowed, and still undecided.
@@ -29,13 +31,18 @@ class Kind(Enum):
 
 
 class Obstacle(NamedTuple):
+    """This is the point and the cell at which a subdivision ended without a proof."""
+
     kind: Kind
     point: Point
     cell: Box
 
 
 class Rule(NamedTuple):
-    """What a subdivision asks of a batch of cells."""
+    """These are the questions that a subdivision asks of a batch of cells.
+
+    A proof rests on ``is_proved`` alone. The others only steer the search, or end it.
+    """
 
     is_proved: Callable[[Patches], np.ndarray]
     counterexample: Callable[[Patches], Obstacle | None]
@@ -52,7 +59,12 @@ def find_obstacle(
     constraint: fmpq_mpoly | None = None,
     effort: float = np.inf,
 ) -> Obstacle | None:
-    """``None`` proves the polynomial positive wherever the constraint is not negative."""
+    """``None`` proves the polynomial positive on the boxes, where the constraint is not negative.
+
+    The proof is the convex hull property of the Bernstein coefficients. A ``NEGATIVE`` obstacle is
+    a point at which the claim is false. The other kinds prove nothing: the polynomial may be
+    negative, touch zero, or only come near it.
+    """
     polynomials = [polynomial] if constraint is None else [polynomial, constraint]
     rule = Rule(_is_proved, _negative_vertex, _axes, _is_blurred)
     return subdivide(polynomials, boxes, rule, depth, budget, effort)
@@ -66,7 +78,10 @@ def subdivide(
     budget: Budget,
     effort: float,
 ) -> Obstacle | None:
-    """No side of a box is halved more than ``depth`` times, and ``effort`` limits the cells."""
+    """``None`` proves that cells which the rule accepts cover the closed boxes.
+
+    No side of a box is halved more than ``depth`` times, and ``effort`` limits the cells.
+    """
     if not boxes:
         return None
     extent = tuple(
@@ -113,11 +128,17 @@ def subdivide(
 
 
 def flat(tensors: np.ndarray) -> np.ndarray:
+    """Put the coefficients of each cell and polynomial along one axis."""
     return tensors.reshape(*tensors.shape[:2], math.prod(tensors.shape[2:]))
 
 
 def _is_proved(patches: Patches) -> np.ndarray:
-    """With a constraint g, ``f - m g > 0`` for one multiplier ``m >= 0`` proves a cell too."""
+    """True proves f positive on a cell, where the constraint g is not negative.
+
+    By the convex hull property, it suffices that all coefficients of f are positive, or all of g
+    negative, or all of ``f - m g`` positive for one multiplier ``m >= 0`` (weak Lagrange duality).
+    Doubles propose m, and nothing but its sign is assumed.
+    """
     values, radii = flat(patches.values), flat(patches.radii)
     proved = (values[:, 0] > radii[:, 0]).all(axis=1)
     if values.shape[1] == 1:
@@ -128,6 +149,8 @@ def _is_proved(patches: Patches) -> np.ndarray:
         least = np.where(g < 0, ratios, 0).max(axis=1, initial=0)
         most = np.where(g > 0, ratios, np.inf).min(axis=1)
         share = np.maximum((least + most) / 2, 0)[:, None] * g
+        # With u = EPS/2, f errs by u|f|, share by 2u|share|, and their difference by u times both.
+        # The slack is 8u times both, and its last term covers an underflow of share.
         dual = (f - share > 4 * EPS * (np.abs(f) + np.abs(share)) + 1e-300).all(axis=1)
     return np.asarray(proved | dual | (g < 0).all(axis=1))
 
@@ -140,6 +163,7 @@ def _at_vertices(patches: Patches) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _negative_vertex(patches: Patches) -> Obstacle | None:
+    """Find a vertex at which the polynomial is proved negative, and the constraint positive."""
     values, radii = _at_vertices(patches)
     highest = values[:, 0] + radii[:, 0]
     if values.shape[1] > 1:
@@ -176,7 +200,7 @@ def _axes(patches: Patches) -> np.ndarray:
 
 
 def _is_blurred(patches: Patches) -> np.ndarray:
-    """Whether rounding hides a sign that fresh coefficients might show."""
+    """Tell whether rounding hides a sign that fresh coefficients might show."""
     values, radii = flat(patches.values), flat(patches.radii)
     largest = np.abs(values).max(axis=2, keepdims=True)
     hidden = (np.abs(values) < 64 * radii) & (radii > 1e-11 * largest)

@@ -12,10 +12,12 @@ _EFFORT = 20_000
 
 
 def is_positive_on_orthant(polynomial: fmpq_mpoly, corner: Point, budget: Budget) -> bool:
-    """For the orthant that holds ``corner``. ``False`` means only that no proof was found.
+    """True proves the polynomial positive on the closed orthant that holds ``corner``.
 
-    With one more variable the orthant is a simplex, whose far face is at infinity. It is cut
-    until no coefficient is negative, and those of the finite vertices are positive.
+    With one more variable the orthant is a simplex, whose far face is at infinity. It is cut until
+    no coefficient in barycentric coordinates is negative, and those of the finite vertices are
+    positive. Every finite point gives weight to a finite vertex, so its value is positive. All of
+    this is exact. False means only that no proof was found.
     """
     degree, count = int(polynomial.total_degree()), len(corner)
     context = fmpq_mpoly_ctx.get(("x", count + 1), "lex")

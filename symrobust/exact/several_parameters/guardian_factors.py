@@ -24,7 +24,7 @@ Terms = dict[tuple[int, ...], Any]
 
 
 class Rays:
-    """A polynomial, ready to be restricted to many rays from the origin."""
+    """This holds a polynomial by its homogeneous parts, to restrict it to rays from the origin."""
 
     def __init__(self, polynomial: fmpq_mpoly) -> None:
         by_degree: list[Terms] = [{} for _ in range(int(polynomial.total_degree()) + 1)]
@@ -33,33 +33,44 @@ class Rays:
         self._forms = [polynomial.context().from_dict(terms) for terms in by_degree]
 
     def along(self, direction: Point) -> fmpq_poly:
+        """Return the polynomial at ``t * direction``, as one in t."""
         return fmpq_poly([form(*direction) for form in self._forms])
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A polynomial in the offsets from a point at which it is positive."""
+    """This is a guard: a polynomial in the offsets from a point at which it is positive.
+
+    At each of its zeros the property fails, and ``cause`` says why.
+    """
 
     polynomial: fmpq_mpoly
     cause: Cause
 
     @cached_property
     def rays(self) -> Rays:
+        """The polynomial is split once for all the rays that are tried."""
         return Rays(self.polynomial)
 
     @property
     def degrees(self) -> list[int]:
+        """These are the polynomial's degrees in each variable."""
         return list(map(int, self.polynomial.degrees()))
 
     def first_root(self, direction: Point, reach: fmpq | None, budget: Budget) -> RealRoot | None:
-        """The least ``t > 0``, up to ``reach``, with a zero at ``t * direction``."""
+        """Return the least ``t > 0``, up to ``reach``, with a zero at ``t * direction``, if any."""
         (line,) = coprime_parts([self.rays.along(direction).numer()], budget)
         return next(roots_from(line, fmpq(0), 1, reach, budget.quiet()), None)
 
     def obstacle(
         self, gauge: Gauge, size: fmpq, depth: int, budget: Budget, effort: float
     ) -> Obstacle | None:
-        """``None`` proves that the closed set of this size holds no zero."""
+        """``None`` proves that the closed set of this size holds no zero.
+
+        An affine factor is decided exactly, by Hölder's inequality, and its obstacle lies in the
+        direction of the nearest zero. For any other, an obstacle means what it does for
+        `find_obstacle`.
+        """
         if self.polynomial.total_degree() == 1:
             steepest = self.steepest_descent(gauge)
             if steepest is None or self._stays_positive(gauge, size):
@@ -69,7 +80,10 @@ class Factor:
         return obstacle_within(self.polynomial, gauge, size, depth, budget, effort=effort)
 
     def steepest_descent(self, gauge: Gauge) -> Point | None:
-        """For an affine factor that falls at all, the direction of its nearest zero."""
+        """Return the direction of an affine factor's nearest zero, or ``None`` if there is none.
+
+        It is the case of equality in Hölder's inequality. Other factors get ``None`` too.
+        """
         falls = self._falls(gauge)
         if not any(rate for rate, _ in falls):
             return None
@@ -81,7 +95,7 @@ class Factor:
         return tuple(side * int(axis == best) for axis, (_, side) in enumerate(falls))
 
     def _falls(self, gauge: Gauge) -> list[tuple[fmpq, fmpq]]:
-        """For an affine factor, each variable's worst end of its range, and the fall up to it."""
+        """List an affine factor's fall along each axis, and the end at which it is reached."""
         if self.polynomial.total_degree() != 1:
             return []
         slopes = self.gradient(scaled(gauge.centre, fmpq(0)), Budget())
@@ -97,27 +111,34 @@ class Factor:
         return (sum(falls, fmpq(0)) if gauge.is_box else max(falls)) < room
 
     def fails_first_at_corners(self, gauge: Gauge, radius: fmpq, budget: Budget) -> bool:
+        """True proves that, within ``radius``, a ray through a corner meets the nearest zero.
+
+        The set must be a box or a diamond. An affine function is least at a vertex of a polytope,
+        so it needs no test. False proves nothing.
+        """
         if self.polynomial.total_degree() == 1:
             return True
         corners = [c for c in gauge.corners() if self.polynomial(*scaled(c, radius)) <= 0]
         return fails_first_at_corners(self.polynomial, gauge, radius, corners, budget)
 
     def is_positive_everywhere(self, gauge: Gauge, budget: Budget) -> bool:
+        """True proves that no set of any radius holds a zero. False proves nothing."""
         orthants = gauge.orthants(self.degrees)
         return all(is_positive_on_orthant(self.polynomial, corner, budget) for corner in orthants)
 
     def zero_near(self, cell: Box, box: Box, budget: Budget) -> Point | CurvePoint | None:
-        """For a cell that could not be decided: a zero, or a point whose ray is worth trying."""
+        """Look for a zero near an undecided cell, or for a point whose ray is worth trying."""
         return zero_near(self.polynomial, cell, box, budget)
 
     def gradient(self, point: Point, budget: Budget) -> list[fmpq]:
+        """Return the exact gradient at a point."""
         return [self.polynomial.derivative(axis)(*point) for axis in range(len(point))]
 
 
 def irreducible_factors(
     guards: Sequence[tuple[fmpq_mpoly, Cause]], budget: Budget
 ) -> Iterator[tuple[fmpq_mpoly, Cause]]:
-    """Each one once, under the cause of the first guard that has it."""
+    """Yield each irreducible factor once, under the cause of the first guard that has it."""
     found: list[fmpq_mpoly] = []
     for guard, cause in guards:
         budget.report("Factoring")
@@ -130,7 +151,7 @@ def irreducible_factors(
 
 
 def rational_factor(polynomial: fmpq_mpoly, centre: Point, cause: Cause, budget: Budget) -> Factor:
-    """Of a polynomial that is not 0 at the centre."""
+    """Move a polynomial to the centre, where it must not be 0, and make it positive there."""
     return Factor(
         shifted(polynomial, centre, budget) * (1 if polynomial(*centre) > 0 else -1), cause
     )

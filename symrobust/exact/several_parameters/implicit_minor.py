@@ -26,7 +26,7 @@ _CORNER_DEPTH, _CORNER_EFFORT = 60, 3000
 
 
 class Crossing:
-    """A pair of poles on the axis. It serves as a `Factor` does, for boxes.
+    """This guard is zero where a pair of poles is on the axis. On boxes it serves as a `Factor`.
 
     ``others`` guard the denominators and the first and last coefficients, and keep their roots.
     """
@@ -43,6 +43,10 @@ class Crossing:
         self._parts = on_the_axis(self.a)
 
     def first_root(self, direction: Point, reach: fmpq | None, budget: Budget) -> RealRoot | None:
+        """Return the Hurwitz minor's first zero on a ray, up to ``reach``, that no other guard has.
+
+        The minor vanishes where two poles sum to zero (Orlando's formula).
+        """
         minor = _minor([rays.along(direction) for rays in self._rays], budget)
         lines = [*(factor.rays.along(direction) for factor in self._others), minor]
         own = coprime_parts([line.numer() for line in lines], budget)[-1]
@@ -51,27 +55,38 @@ class Crossing:
     def obstacle(
         self, gauge: Gauge, size: fmpq, depth: int, budget: Budget, effort: float
     ) -> Obstacle | None:
+        """``None`` proves that no point of the closed box has a pole on the axis (zero exclusion).
+
+        An obstacle means what it does for `find_crossing`.
+        """
+
         def is_stable_at(point: Point) -> bool:
             return is_hurwitz([coefficient(*point) for coefficient in self.a], budget)
 
         return find_crossing(self._parts, gauge.box(size), is_stable_at, depth, budget, effort)
 
     def steepest_descent(self, gauge: Gauge) -> Point | None:
-        """Known only for an affine guard."""
+        """Return ``None``, since that direction is known only for an affine guard."""
         return None
 
     def fails_first_at_corners(self, gauge: Gauge, radius: fmpq, budget: Budget) -> bool:
+        """True proves that, within ``radius``, a pole first reaches the axis at a corner.
+
+        False proves nothing.
+        """
         box = gauge.box(radius)
         return crosses_first_at_corners(self._parts, box, _CORNER_DEPTH, budget, _CORNER_EFFORT)
 
     def is_positive_everywhere(self, gauge: Gauge, budget: Budget) -> bool:
-        """Never shown: only bounded sets are searched."""
+        """Return False, which proves nothing: zero exclusion searches only bounded sets."""
         return False
 
     def zero_near(self, cell: Box, box: Box, budget: Budget) -> Point | CurvePoint | None:
+        """Propose the cell's farthest vertex as a point whose ray is worth trying."""
         return tuple(min(ends, key=lambda x: -abs(x)) for ends in cell)
 
     def gradient(self, point: Point, budget: Budget) -> list[fmpq]:
+        """Return the exact gradient of the Hurwitz minor at a point."""
         lines = (
             [fmpq_poly([x, int(i == axis)]) for i, x in enumerate(point)]
             for axis in range(len(point))

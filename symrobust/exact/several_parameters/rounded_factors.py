@@ -27,21 +27,26 @@ REACH = fmpq(2) ** 128
 
 @dataclass(frozen=True, eq=False)
 class RoundedFactor(Factor):
-    """Where ``polynomial`` is positive, within `REACH`, so is the guard, ``symbols``.
+    """This is a rational stand-in for a guard with irrational coefficients, ``symbols``.
 
-    A zero of ``polynomial`` only suggests one of the guard, which `true_root` then finds.
+    Within `REACH` it is nowhere above the guard, so a proof that it is positive holds for the
+    guard. A zero of the stand-in only suggests one of the guard, which `true_root` then looks for.
     """
 
     symbols: fmpq_mpoly
     constants: Constants
 
     def true_root(self, direction: Point, budget: Budget) -> RealRoot | None:
+        """Return the guard's own first zero on a ray, or ``None`` if the ray has none."""
         ray = [fmpq_poly([0, x]) for x in direction]
         (line,) = coprime_parts([on_curve_with(self.constants, self.symbols, ray)], budget)
         return next(roots_from(line, fmpq(0), 1, None, budget.quiet()), None)
 
     def is_positive_everywhere(self, gauge: Gauge, budget: Budget) -> bool:
-        """On an orthant each monomial keeps its sign, so each coefficient has a worst value."""
+        """True proves that the guard itself has no zero at any radius. False proves nothing.
+
+        On an orthant each monomial keeps its sign, so each coefficient has a worst value.
+        """
         middles, radii = self.constants.rounded(self.symbols, 64)
 
         def below(corner: Point) -> fmpq_mpoly:
@@ -63,7 +68,10 @@ def guards_about(
     bits: int,
     budget: Budget,
 ) -> list[Factor]:
-    """The distinct factors of polynomials that are not 0 at the centre, under their first cause."""
+    """Return the guards' distinct factors about the centre, each under its first cause.
+
+    No guard may be 0 at the centre. A factor with irrational constants gets a stand-in.
+    """
     found: list[Factor] = []
     count, reach = len(gauge.centre), [max(-low, high) for low, high in gauge.box(REACH)]
     if constants is not None:
@@ -86,9 +94,11 @@ def guards_about(
 def between(
     symbols: fmpq_mpoly, constants: Constants, reach: Sequence[fmpq], bits: int
 ) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-    """Rational polynomials below and above this one, wherever ``abs(x) <= reach``.
+    """Return rational polynomials below and above this one, wherever ``abs(x) <= reach``.
 
-    An odd power of a variable is at most its reach times the even power below it.
+    Rounding changes each term by at most its coefficient's radius times the monomial's size (the
+    triangle inequality). An odd power of a variable is at most its reach times the even power below
+    it, so the sum of those changes has a polynomial bound.
     """
     precision = 2 * bits + 8 * max(int(symbols.total_degree()), 0)
     while True:

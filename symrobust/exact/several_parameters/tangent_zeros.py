@@ -22,13 +22,14 @@ _DEGREES = (2, 4, 8, 16)
 
 
 class CurvePoint(NamedTuple):
-    """The point that these polynomials give at an algebraic number."""
+    """This is the point that the polynomials of ``curve`` give at an algebraic number."""
 
     curve: list[fmpq_poly]
     root: RealRoot
 
 
 def on_curve(polynomial: fmpq_mpoly, curve: Sequence[fmpq_poly]) -> fmpq_poly:
+    """Substitute a polynomial in one variable for each variable, exactly."""
     context = polynomial.context()
     images = [
         context.from_dict({(p, *[0] * (len(curve) - 1)): c for p, c in enumerate(x.coeffs())})
@@ -44,7 +45,11 @@ def on_curve(polynomial: fmpq_mpoly, curve: Sequence[fmpq_poly]) -> fmpq_poly:
 def zero_near(
     polynomial: fmpq_mpoly, cell: Box, outer: Box, budget: Budget
 ) -> Point | CurvePoint | None:
-    """A point near a tiny cell of ``outer`` where the polynomial is shown not to be positive."""
+    """Return a point near a tiny cell of ``outer`` where the polynomial is proved not positive.
+
+    The proof is an exact substitution, which for an algebraic point is taken modulo its minimal
+    polynomial. The point may lie outside ``outer``. ``None`` proves nothing.
+    """
     for slack in (1, 2**10):
         around = [(low - slack * (high - low), high + slack * (high - low)) for low, high in cell]
         ends = zip(around, outer, strict=True)
@@ -77,7 +82,7 @@ def zero_near(
 def stationary_point(
     polynomial: fmpq_mpoly, start: Point, free: Sequence[int], outer: Box, bits: int, budget: Budget
 ) -> Point:
-    """Newton's method on the gradient in the free variables. It promises nothing."""
+    """Run Newton's method on the gradient in the free variables. The result promises nothing."""
     gradient = [polynomial.derivative(i) for i in free]
     hessian = [[part.derivative(j) for j in free] for part in gradient]
     point, widths = list(start), [outer[i][1] - outer[i][0] for i in free]
@@ -137,7 +142,7 @@ def _recognised(polynomial: fmpq_mpoly, point: Point, budget: Budget) -> Point |
 
 
 def _relation(numbers: list[fmpq]) -> list[fmpz]:
-    """Small integers whose combination of the numbers is nearly 0."""
+    """Find small integers whose combination of the numbers is nearly 0, by the LLL algorithm."""
     count, scale = len(numbers), fmpz(2) ** (_BITS - 150)
     rows = [
         [*(fmpz(int(i == j)) for j in range(count)), (x * scale).floor()]

@@ -24,7 +24,7 @@ _SUSPECT = 2.0**-6
 
 
 def on_the_axis(a: Sequence[fmpq_mpoly]) -> list[fmpq_mpoly]:
-    """E and O with ``w^2 = u/(1 - u)``, each times a power of ``1 - u``."""
+    """Return E and O with ``w^2 = u/(1 - u)``, each times a power of ``1 - u``."""
     context = fmpq_mpoly_ctx.get(("x", a[0].context().nvars() + 1), "lex")
     *variables, u = context.gens()
     rising = [coefficient.compose(*variables, ctx=context) for coefficient in reversed(a)]
@@ -42,7 +42,11 @@ def find_crossing(
     budget: Budget,
     effort: float,
 ) -> Obstacle | None:
-    """``None`` proves that no point of the box has a pole on the axis."""
+    """``None`` proves that no point of the closed box has a pole on the axis.
+
+    If one point is stable and the degree never drops, all then are (the zero exclusion principle).
+    A ``NEGATIVE`` obstacle is a point that is not stable. The other kinds prove nothing.
+    """
 
     def unstable_point(patches: Patches) -> Obstacle | None:
         suspect = patches[np.flatnonzero(patches.widths[:, -1] < _SUSPECT)[:1]]
@@ -59,10 +63,11 @@ def find_crossing(
 def crosses_first_at_corners(
     parts: Sequence[fmpq_mpoly], box: Box, depth: int, budget: Budget, effort: float
 ) -> bool:
-    """Whether, in any smaller box, a pole that first reaches the axis does so at a corner.
+    """True proves that, in any smaller box, a pole that first reaches the axis does so at a corner.
 
-    Wherever a pole may be on the axis, every parameter must move it across. Then a point that can
-    move both ways in some parameter has unstable neighbours, and is not the first.
+    Wherever a pole may be on the axis, every parameter must move it across (the implicit function
+    theorem). Then a point that can move both ways in some parameter has unstable neighbours, and is
+    not the first. False proves nothing.
     """
     rule = Rule(lambda p: _is_clear(p) | _is_monotone(p), lambda _: None, _axes, _is_blurred)
     return subdivide(parts, [_with_frequency(box)], rule, depth, budget, effort) is None
@@ -73,7 +78,11 @@ def _with_frequency(box: Box) -> Box:
 
 
 def _is_clear(patches: Patches) -> np.ndarray:
-    """Whether a line parts the origin from all pairs of coefficients, and so from their hull."""
+    """True proves that E and O have no common zero in a cell. False proves nothing.
+
+    The pair (E, O) stays in the hull of its pairs of coefficients (the convex hull property). So it
+    suffices that a line parts the origin from all those pairs.
+    """
     values, radii = flat(patches.values), flat(patches.radii)
     scales = _scales(values)
     x, y = (values * scales).transpose(1, 0, 2)
@@ -85,6 +94,8 @@ def _is_clear(patches: Patches) -> np.ndarray:
     normal, clear = np.arctan2(y[:, 0], x[:, 0]) + (low + high) / 2, high - low < np.pi
     weights = (np.stack([np.cos(normal), np.sin(normal)], axis=1)[:, :, None] * scales)[clear]
     values, radii = values[clear], radii[clear]
+    # With u = EPS/2, the sum of two products errs by 2u times their sizes, and 8u is allowed. The
+    # slack's own five roundings lose 5u of it, which 16u restores. The last term covers underflow.
     slack = (np.abs(weights) * (radii + 4 * EPS * np.abs(values))).sum(axis=1) * (1 + 8 * EPS)
     clear[clear] = ((weights * values).sum(axis=1) > slack + 1e-300).all(axis=1)
     return np.asarray(clear)
@@ -95,12 +106,19 @@ def _scales(values: np.ndarray) -> np.ndarray:
 
 
 def _is_monotone(patches: Patches) -> np.ndarray:
-    """The real part of a pole on the axis moves with the sign of ``O_q E_u - E_q O_u``."""
+    """True proves that, in a cell, each parameter q moves any pole on the axis across it.
+
+    The pole's real part moves with the sign of ``O_q E_u - E_q O_u``, which must not be 0. A
+    derivative's Bernstein coefficients are a positive multiple of the differences of its
+    polynomial's, so the convex hull property bounds each of the four. False proves nothing.
+    """
 
     def slopes(axis: int) -> tuple[np.ndarray, np.ndarray]:
-        """Balls that hold positive multiples of both derivatives."""
+        """Return balls that hold positive multiples of both derivatives."""
         steps = flat(np.diff(patches.values, axis=2 + axis))
         low, high = steps.min(axis=2), steps.max(axis=2)
+        # A difference is off by two radii. With u = EPS/2, its rounding and those of the centre and
+        # the half-width each add u times the largest difference, and 16u is allowed.
         rounding = 2 * flat(patches.radii).max(axis=2) + 8 * EPS * np.maximum(-low, high)
         return (low + high) / 2, (high - low) / 2 + rounding
 
@@ -111,13 +129,15 @@ def _is_monotone(patches: Patches) -> np.ndarray:
         centre, radius = slopes(axis)
         products = centre * along
         spread = radius * (np.abs(along) + along_radius) + np.abs(centre) * along_radius
+        # The products and their difference err by 2u times the products' sizes, and 8u is allowed.
+        # The spread and the radii in it lose under 12u of it to rounding, which 32u restores.
         spread = (spread + 4 * EPS * np.abs(products)).sum(axis=1) * (1 + 16 * EPS)
         monotone &= np.abs(products[:, 1] - products[:, 0]) > spread + 1e-300
     return monotone
 
 
 def _axes(patches: Patches) -> np.ndarray:
-    """The axis along which the coefficients sweep the most area, as seen from the origin."""
+    """Choose the axis along which the coefficients sweep the most area, as seen from the origin."""
     scores = []
     for axis, length in enumerate(patches.values.shape[2:]):
         ends = (np.s_[:-1], np.s_[1:])
@@ -138,7 +158,7 @@ def _is_blurred(patches: Patches) -> np.ndarray:
 
 
 def _nearest_vertex(patch: Patches) -> Point:
-    """The vertex of a cell whose coefficients are nearest the origin."""
+    """Return the vertex of a cell whose coefficients are nearest the origin."""
     sizes = np.abs(flat(patch.values) * _scales(flat(patch.values))).sum(axis=1)
     shape = patch.values.shape[2:]
     places = zip(patch.cell(0), np.unravel_index(sizes.argmin(), shape), shape, strict=True)
