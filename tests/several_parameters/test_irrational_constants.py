@@ -87,3 +87,13 @@ def test_a_range_narrower_than_the_rounding_of_its_ends():
     # The mean lies within 1e-90 of that at a = sqrt(2).
     assert holds(mean, sympy.log((3 - sqrt(2)) / (2 - sqrt(2))) / 2)
     assert is_narrow(mean, 8)
+
+
+def test_a_box_that_only_the_stand_in_of_a_guard_fails_on():
+    # With x = 1 - a and y = 1 - b, the squared norm is 1/(2(sqrt(2) x + y)), and its mean finite.
+    mean = sr.average_h2_squared(System("-sqrt(2)*(1 - a) - (1 - b)", 1, 1), BOX)
+    c = sqrt(2)
+    expected = ((1 + c) * sympy.log(1 + c) - c * sympy.log(c)) / (4 * c)
+    assert holds(mean, expected)
+    assert mean.lower > 0.99 * float(expected)
+    assert "stability boundary" in mean.reason

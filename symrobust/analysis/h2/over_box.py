@@ -16,7 +16,7 @@ from symrobust.analysis.several_parameters.dispatch import BoxKernel, RadiusSear
 from symrobust.analysis.several_parameters.exact_radius import ExactRadius
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.decimals import short_text
-from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
+from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.exact.positivity.on_box import find_obstacle
 from symrobust.exact.several_parameters.rounded_factors import guards_about
 from symrobust.model.specifications.uncertainty_set import Box, Gauge
@@ -159,11 +159,16 @@ def _compared(kernel: BoxKernel, search: RadiusSearch, *, closed: bool) -> Findi
         return Finding(Fraction(1), math.inf)
     if first.reason is not None:
         return search.finding(first, kernel.problem, None)
-    decided = search.failing is not None and (
-        search.failing < 1 or (closed and search.failing == 1)
-    )
-    bracket = Bracket(fmpq(0), reason="not needed") if decided else kernel.closed(search)
-    return search.finding(bracket, kernel.problem, None)
+
+    def is_inside(size: fmpq | Bound) -> bool:
+        return size < 1 or (closed and size == 1)
+
+    if search.failing is not None and is_inside(search.failing):
+        found = search.finding(Bracket(fmpq(0), reason="not needed"), kernel.problem, None)
+        # The failure may be only that of a guard's rational stand-in.
+        if is_inside(found.upper):
+            return found
+    return search.finding(kernel.closed(search), kernel.problem, None)
 
 
 def _infinite(kernel: BoxKernel, radius: Finding) -> Finding:
