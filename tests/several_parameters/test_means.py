@@ -1,6 +1,7 @@
 """Integrands on which two quadrature rules agree, and are both wrong."""
 
 import math
+from fractions import Fraction
 
 import pytest
 import sympy
@@ -40,3 +41,16 @@ def test_a_narrow_bump(method):
     bump = (primitive.subs(t, 700) - primitive.subs(t, -1300)) / 2
     assert holds(mean, Rational(4, 3) * (1 + bump))
     assert mean.converged == (method == "exact")
+
+
+def test_a_lower_bound_alone_also_allows_for_loosely_known_ends():
+    def end(*tenths):
+        lower, upper = (Fraction(x, 10) for x in tenths)
+        return sr.Enclosure(
+            lower=lower, upper=upper, digits=9, guarantee=sr.Guarantee.PROVED, method="exact"
+        )
+
+    # If c runs from 0 to 1, as these ends allow, the mean is log(2) times that of c^2 (1 - c)^2.
+    over = {"a": (0, 1), "b": (0, 1), "c": (end(0, 4), end(6, 10))}
+    mean = sr.average_h2_squared(sr.UncertainSystem("a + b - 2", 1, "c*(1 - c)"), over)
+    assert 0.008 < mean.lower <= math.log(2) / 30 <= mean.upper

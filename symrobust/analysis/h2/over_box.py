@@ -35,10 +35,10 @@ def worst_over_box(kernel: BoxKernel, spans: list[Span]) -> Finding:
 def mean_over_box(kernel: BoxKernel, spans: list[Span]) -> Finding:
     spans = [_resolved(span, kernel) for span in spans]
     inner, outer = _on_both(_mean, kernel, spans)
-    if inner is outer:
-        return inner
     # The norm is not negative, so its integral grows with the box.
     ratio = math.prod(to_fraction((b.lower - a.upper) / (b.upper - a.lower)) for a, b in spans)
+    if inner is outer:
+        return inner if is_infinite(inner.lower) else replace(inner, lower=inner.lower * ratio)
     return _judged(Finding(inner.lower * ratio, outer.upper / ratio, inner.reason), outer, kernel)
 
 
