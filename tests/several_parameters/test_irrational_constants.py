@@ -88,3 +88,26 @@ def test_a_witness_beside_a_pole_says_that_it_stands_for_one(A, method):
 def test_a_witness_that_fails_needs_no_note():
     assert sr.stability_radius(System("a^2 - 2")).notes == ()
     assert "stands for" in sr.stability_radius(System("-(a^2 - 2)^2")).notes[0]
+
+
+def test_a_range_narrower_than_the_rounding_of_its_ends():
+    # With t = 1e90*(a - sqrt(2)) between 0 and 1, the squared norm is (1 + t)^2/(2 - b).
+    system = System("-1 + b/2", 1, "1 + 1e90*(a - sqrt(2))")
+    over = {"a": ("sqrt(2)", "sqrt(2) + 1e-90"), "b": (0, 1)}
+    worst = sr.worst_case_h2_squared(system, over)
+    assert holds(worst, 4)
+    assert is_narrow(worst, 9)
+    mean = sr.average_h2_squared(System("-3 + a + b", 1, 1), over)
+    # The mean lies within 1e-90 of that at a = sqrt(2).
+    assert holds(mean, sympy.log((3 - sqrt(2)) / (2 - sqrt(2))) / 2)
+    assert is_narrow(mean, 8)
+
+
+def test_a_box_that_only_the_stand_in_of_a_guard_fails_on():
+    # With x = 1 - a and y = 1 - b, the squared norm is 1/(2(sqrt(2) x + y)), and its mean finite.
+    mean = sr.average_h2_squared(System("-sqrt(2)*(1 - a) - (1 - b)", 1, 1), BOX)
+    c = sqrt(2)
+    expected = ((1 + c) * sympy.log(1 + c) - c * sympy.log(c)) / (4 * c)
+    assert holds(mean, expected)
+    assert mean.lower > 0.99 * float(expected)
+    assert "stability boundary" in mean.reason
