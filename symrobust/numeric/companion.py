@@ -26,7 +26,10 @@ UNSURE = "in doubles, the companion method cannot tell a multiple root from a co
 
 
 def real_roots(size: int, lead: Sparse, tail: Sparse, states: States) -> list[Finding]:
-    """The real ``h`` at which the pencil is singular. One that may be no root has a reason."""
+    """This finds the real ``h`` at which the pencil is singular, with estimated errors.
+
+    A finding that may be no root carries a reason.
+    """
     with arithmetic(size):
         runs = [
             (np.linalg.eigvals(M), np.linalg.norm(M)) for M, _, _ in _runs(size, lead, tail, states)
@@ -52,7 +55,7 @@ def real_roots(size: int, lead: Sparse, tail: Sparse, states: States) -> list[Fi
 
 
 def last_unknown(size: int, lead: Sparse) -> Finding:
-    """The squared norm at the origin, from the pencil of the norm."""
+    """This estimates the squared norm at the origin, from the pencil of the norm."""
     with arithmetic(size):
         runs = _runs(size, lead, {}, [(size - 1, 0)])
         return _spread([float(u @ v) for _, u, v in runs])
@@ -61,7 +64,11 @@ def last_unknown(size: int, lead: Sparse) -> Finding:
 def mean(
     size: int, lead: Sparse, tail: Sparse, states: States, below: fmpq, above: fmpq
 ) -> Finding:
-    """``log [[I - h M, -h v], [0, 1]]`` holds ``M^-1 log(I - h M) v``, also for a singular M."""
+    """This estimates the mean of the squared norm from ``below`` to ``above``.
+
+    The matrix ``log [[I - h M, -h v], [0, 1]]`` holds ``M^-1 log(I - h M) v``, also for a singular
+    M.
+    """
     values = []
     with arithmetic(size):
         # The disturbed runs measure the logarithm's error better than SciPy's own test.

@@ -15,18 +15,29 @@ from symrobust.numeric.several_parameters.model import BoxModel, Sample, interpo
 
 
 class GainCertificates:
+    """This tests intervals of one parameter for an H-infinity norm below ``gain``."""
+
     def __init__(self, model: BoxModel, gain: float) -> None:
         self._model, self._gain = model, gain
         self._storage: dict[fmpq, Array | None] = {}
         self._share = 0.25
 
     def seems_below(self, point: fmpq) -> bool:
+        """This tells whether a Riccati solution is found at the point, and keeps it for `holds`."""
         if point not in self._storage:
             self._storage[point] = self._solved(self._model.sample((point,)))
         return self._storage[point] is not None
 
     def holds(self, one: fmpq, other: fmpq) -> bool:
-        """For two points that seem below the bound, with the model defined between them."""
+        """True shows that the norm stays below the gain between two points that seem below it.
+
+        The model must be defined between them. Every Bernstein coefficient of the dissipation
+        inequality is definite, after an allowance for rounding. So the inequality holds throughout
+        (the convex hull property), no pole can reach the boundary, and the bounded real lemma
+        applies. False may only mean that the step is too long.
+
+        The allowance does not cover terms that are far larger than their sum in a matrix.
+        """
         model, tensors, n = self._model, Tensors(1, self._model.budget), self._model.states
         box = ((min(one, other), max(one, other)),)
         degrees = sum(part.degrees for part in (model.A, model.B, model.C, model.D))
@@ -100,7 +111,7 @@ class GainCertificates:
 
 
 class GainContinuation:
-    """Steps from an origin. The bound holds up to ``safe``, and seems to fail at ``doubtful``."""
+    """This steps from an origin: the bound holds up to ``safe``, and seems lost at ``doubtful``."""
 
     def __init__(
         self, model: BoxModel, gain: float, origin: fmpq, direction: int, reach: fmpq
@@ -110,7 +121,7 @@ class GainContinuation:
         self.safe, self.doubtful = fmpq(0), reach
 
     def advance(self, tolerance: fmpq) -> None:
-        """Go on until the two distances agree to this tolerance, or no step is certified."""
+        """This goes on until the two distances agree to the tolerance, or no step is certified."""
         certificates, step = self._certificates, self._reach / 4
         usable = certificates.seems_below(self._origin)
         while (

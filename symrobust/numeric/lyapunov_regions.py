@@ -20,7 +20,7 @@ from symrobust.results.finding import Finding
 
 
 class Gramians:
-    """Solutions of ``A X + X A' = -source``, each refined once and with its error."""
+    """This solves ``A X + X A' = -source``, refines each solution once and estimates its error."""
 
     def __init__(self, A: Array, budget: Budget) -> None:
         self._s = s = balancing(A)
@@ -29,7 +29,10 @@ class Gramians:
         self.seems_stable = self._solver.has_stable_diagonal
 
     def solve(self, source: Array) -> tuple[Array, Array]:
-        """The solution, and a matrix of the size of its error."""
+        """This returns the solution and an estimate of each entry's error.
+
+        It raises ``LimitError`` if the errors come near the size of the solution.
+        """
         scales, A = np.outer(self._s, self._s), self._A
         X = self._solved(source / scales)
         half, spread = accurate_product(A, X)
@@ -58,6 +61,8 @@ class Gramians:
 
 
 class NumericRegions:
+    """This holds Q and the matrices S of an `AffineProblem` in doubles, with estimated errors."""
+
     def __init__(self, problem: AffineProblem, gramians: Gramians, budget: Budget) -> None:
         self._problem = problem
         Omega, V = problem.Omega.doubles, problem.V.doubles
@@ -86,6 +91,11 @@ class NumericRegions:
             )
 
     def spectra(self, bits: int, budget: Budget) -> Spectra:
+        """This encloses the eigenvalues that decide the regions. Doubles ignore ``bits``.
+
+        An eigenvalue of a symmetric matrix moves by no more than the norm of the matrix's error
+        (Weyl's inequality). Those errors are estimates.
+        """
         problem, Q, error = self._problem, self._Q, float(np.linalg.norm(self._error))
         weights = [to_double(weight) for weight in problem.weights]
 
@@ -119,6 +129,12 @@ class NumericRegions:
         )
 
     def contains(self, offsets: Sequence[fmpq]) -> bool:
+        """True shows that the nominal Lyapunov matrix still works at these offsets.
+
+        The offsets' combination of the S is then below Omega, so the model is stable there
+        (Lyapunov's theorem). A point outside may be stable too. A point within rounding of the
+        boundary raises ``LimitError``.
+        """
         s = [to_double(offset) for offset in offsets]
         values = np.linalg.eigvalsh(
             sum((x * S for x, S in zip(s, self._S, strict=True)), 0 * self._Q)
@@ -131,7 +147,7 @@ class NumericRegions:
 
 
 def best_omega(problem: AffineProblem, gramians: Gramians, max_cost: float) -> float | None:
-    """The omega with the largest ball for a cost bound within ``max_cost``, if any.
+    """This finds the omega with the largest ball for a cost bound within ``max_cost``, if any.
 
     The bound is affine in omega, and the ball's reciprocal is convex in ``1/omega``.
     """
@@ -162,7 +178,10 @@ def best_omega(problem: AffineProblem, gramians: Gramians, max_cost: float) -> f
 
 
 def half_plane_bound(A: Array, W: Array, alpha: float, theta: float) -> Finding | None:
-    """Theorem 1 of Juang, Hong and Wang; ``None`` if a pole seems to be right of the line."""
+    """This encloses the bound of Theorem 1 of Juang, Hong and Wang.
+
+    It returns ``None`` if a pole seems to be right of the line.
+    """
     n = len(A)
     turned = np.exp(-1j * theta) * (A - alpha * np.eye(n))
     if np.linalg.eigvals(turned).real.max() >= 0:

@@ -20,21 +20,25 @@ _STACK_ENTRIES = 2_000_000
 
 
 class Sampler:
-    """Points are the rows of an array. A norm is NaN where the model is undefined or unstable."""
+    """This evaluates a model at points, which are the rows of an array.
+
+    A norm is NaN where the model is undefined or unstable.
+    """
 
     def __init__(self, model: PolynomialModel) -> None:
         self._model, n = model, model.states
         self._stack = max(1, _STACK_ENTRIES // n ** (4 if n <= _KRONECKER_STATES else 2))
 
     def poles(self, points: Array) -> Matrix:
-        """One row for each point."""
+        """The result has a row of poles for each point."""
         return np.concatenate([_poles(_at(self._model.A, part)) for part in self._split(points)])
 
     def h2_squared(self, points: Array) -> Array:
+        """The result has the squared H2 norm at each point."""
         return np.concatenate([self._h2_squared(part) for part in self._split(points)])
 
     def gain(self, points: Array) -> Array:
-        """The H-infinity norm."""
+        """This estimates the H-infinity norm at each point by a search, which can miss a peak."""
         return np.array([self._gain(point[None]) for point in points])
 
     def _split(self, points: Array) -> list[Array]:
@@ -87,7 +91,7 @@ class Sampler:
 
 
 def telling_frequencies(poles: Matrix, count: int) -> list[float]:
-    """A logarithmic grid past all the poles, and the flanks of the sharpest resonances."""
+    """These are a logarithmic grid past all poles, and the flanks of the sharpest resonances."""
     sizes, ringing = np.abs(poles), poles[poles.imag > np.abs(poles.real)]
     sharpest = ringing[np.argsort(np.abs(ringing.real / ringing.imag))[:count]]
     flanks = sharpest.imag + np.outer([-1, 0, 1], sharpest.real)

@@ -22,7 +22,10 @@ _THREADED_ORDER = 1000
 
 @contextmanager
 def arithmetic(order: int) -> Iterator[None]:
-    """Overflow gives infinities in silence, and they fail every certificate."""
+    """Inside this context, overflow silently gives infinities, which fail every certificate.
+
+    An ``OverflowError`` or a ``LinAlgError`` leaves it as a ``LimitError``.
+    """
     with ExitStack() as stack:
         stack.enter_context(memory_limit())
         stack.enter_context(np.errstate(all="ignore"))
@@ -46,7 +49,10 @@ _one_thread = SharedSetting(lambda: _controller().limit(limits=1, user_api="blas
 
 
 def accurate_product(A: Array, Y: Array) -> tuple[Array, Array]:
-    """``A Y`` by the split of Ozaki et al. (2012), and the sizes its rounding is relative to."""
+    """This returns ``A Y``, and the sizes to which its rounding is relative.
+
+    The factors are split as by Ozaki et al. (2012), so that the leading product is exact.
+    """
     bits = (52 - len(Y).bit_length()) // 2
 
     def leading(M: Array, axis: int) -> Array:
@@ -61,14 +67,17 @@ def accurate_product(A: Array, Y: Array) -> tuple[Array, Array]:
 
 
 def norm_bound(sizes: Array) -> float:
-    """An upper bound on the spectral norm of a matrix with entries of these sizes."""
+    """This bounds the spectral norm of any matrix with entries of these sizes (Schur's test)."""
     if not sizes.size:
         return 0.0
     return math.sqrt(sizes.sum(axis=0).max()) * math.sqrt(sizes.sum(axis=1).max())
 
 
 def shared_sizes(sizes: Array) -> Array:
-    """Sizes for a root of a sum of squares. Equal entries round alike, so they count for more."""
+    """This adjusts sizes for a root of a sum of squares.
+
+    Equal entries round alike, so they count for more.
+    """
     distinct, counts = np.unique(sizes, return_counts=True)
     repeated = counts > 1
     distinct, factors = (

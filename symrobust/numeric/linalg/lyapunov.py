@@ -15,12 +15,15 @@ _LEAF = 40
 
 
 def is_long(order: int, budget: Budget) -> bool:
-    """Whether a factorisation would hold up a timeout, or Ctrl-C, for seconds."""
+    """This tells whether a factorisation would hold up a timeout, or Ctrl-C, for seconds."""
     return order >= (1500 if budget.timeout is None else 700)
 
 
 class Lyapunov:
-    """Solves ``T X + X T' = -Q``, or ``T X T' - X = -Q``, where ``A = U T U'``."""
+    """This solves ``T X + X T' = -Q``, or ``T X T' - X = -Q``, where ``A = U T U'``.
+
+    It is the method of Bartels and Stewart, with recursive triangular solves.
+    """
 
     def __init__(self, A: Matrix, discrete: bool, budget: Budget) -> None:
         self.discrete, self._budget = discrete, budget
@@ -29,22 +32,25 @@ class Lyapunov:
 
     @property
     def has_stable_diagonal(self) -> bool:
+        """This tells whether the computed poles are stable. It does not allow for rounding."""
         diagonal = self.T.diagonal()
         return bool((np.abs(diagonal) < 1 if self.discrete else diagonal < 0).all())
 
     def inward(self, M: Matrix) -> Matrix:
-        """A matrix in the coordinates of the Schur form."""
+        """This takes a matrix to the coordinates of the Schur form."""
         return np.asarray(self.U.conj().T @ M @ self.U)
 
     def outward(self, X: Matrix) -> Matrix:
+        """This takes a solution back to the coordinates of A, as a real symmetric matrix."""
         M = (self.U @ X @ self.U.conj().T).real
         return np.asarray((M + M.T) / 2)
 
     def solve(self, Q: Matrix) -> Matrix:
+        """This solves for X in Schur coordinates. A singular equation gives NaN."""
         return self._solve(self.T, Q)
 
     def solve_adjoint(self, Q: Matrix) -> Matrix:
-        """The same with ``T'`` for ``T``, which is triangular again in reverse order."""
+        """This solves with ``T'`` for ``T``, which is triangular again in reverse order."""
         return self._solve(self.T.conj().T[::-1, ::-1].copy(), Q[::-1, ::-1])[::-1, ::-1].copy()
 
     def _solve(self, T: Matrix, Q: Matrix) -> Matrix:

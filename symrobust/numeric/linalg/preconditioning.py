@@ -17,7 +17,7 @@ _LOW_RANK_ORDER, _LOW_RANK = 64, 12
 
 
 class Blocks(NamedTuple):
-    """Diagonal blocks of a block triangular form: their states, and each state's block."""
+    """This lists the states of some diagonal blocks of A, and the block of each state."""
 
     states: np.ndarray
     labels: np.ndarray
@@ -33,7 +33,10 @@ def _pattern(M: PolynomialMatrix, *, moving_only: bool = False) -> np.ndarray:
 
 
 def diagonal_blocks(A: PolynomialMatrix, *, moving_only: bool) -> Blocks:
-    """The blocks that hold all the poles, or only those that a parameter can move."""
+    """This finds the blocks that hold all the poles, or only those that a parameter can move.
+
+    They are the strongly connected components of A's pattern, which make it block triangular.
+    """
     _, labels = connected_components(csr_array(_pattern(A)), connection="strong")
     states = np.argsort(labels, kind="stable")
     if moving_only:
@@ -44,7 +47,10 @@ def diagonal_blocks(A: PolynomialMatrix, *, moving_only: bool) -> Blocks:
 
 
 def has_path_to_output(model: PolynomialModel) -> bool:
-    """Whether any chain of nonzero entries leads from B to C."""
+    """This tells whether a chain of nonzero entries leads from B to C.
+
+    False shows that the transfer matrix is D alone.
+    """
     A, B, C = map(_pattern, model.matrices[:3])
     reached = newest = B.any(axis=1)
     while newest.any():
@@ -54,7 +60,10 @@ def has_path_to_output(model: PolynomialModel) -> bool:
 
 
 def has_lone_pole_on_boundary(model: PolynomialModel, point: fmpq) -> bool:
-    """Whether a block of one state, such as an integrator, is exactly on the boundary."""
+    """True shows that a block of one state, such as an integrator, is exactly on the boundary.
+
+    False says nothing about the larger blocks.
+    """
     states, labels = diagonal_blocks(model.A, moving_only=False)
     bottom = univariate(model.A.denominator)(point)
     terms = [(univariate(weight)(point) / bottom, part) for weight, part in model.A.terms]
@@ -68,13 +77,13 @@ def has_lone_pole_on_boundary(model: PolynomialModel, point: fmpq) -> bool:
 
 
 def balancing(A: Array) -> Array:
-    """Powers of two ``s`` such that ``A * s / s[:, None]`` has a small norm."""
+    """This finds powers of two ``s`` such that ``A * s / s[:, None]`` has a small norm."""
     _, _, _, scales, _ = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)
     return np.asarray(scales)
 
 
 def balancing_with_ports(A: Array, inputs: Array, outputs: Array) -> Array:
-    """The same, unless evening out the states' input and output sizes gains much more."""
+    """This is `balancing`, unless evening out the states' inputs and outputs gains much more."""
     plain = balancing(A)
     both = (inputs > 0) & (outputs > 0)
     if not both.any():
@@ -95,7 +104,7 @@ def balancing_with_ports(A: Array, inputs: Array, outputs: Array) -> Array:
 
 
 def low_rank_factors(M: Array) -> tuple[Array, Array] | None:
-    """Thin ``L`` and ``R`` with ``M = L R`` to rounding, if there are such."""
+    """This finds thin ``L`` and ``R`` with ``M = L R`` to rounding, or returns ``None``."""
     if len(M) < _LOW_RANK_ORDER:
         return None
     sketch = M @ np.random.default_rng(0).standard_normal((len(M), _LOW_RANK + 4))

@@ -28,7 +28,7 @@ _BOX_DEPTH, _FREQUENCY_DEPTH = 36, 60
 
 
 class Node:
-    """A box at one frequency, as a mu problem of size 1."""
+    """A node is a box at one frequency, recentred and scaled to a mu problem of size 1."""
 
     def __init__(
         self, family: Family, structure: Structure, box: Box, frequency: float, budget: Budget
@@ -59,11 +59,16 @@ class Node:
 
     @property
     def is_harmless(self) -> bool:
+        """True shows that no Delta of the box makes the loop singular at this frequency.
+
+        The bound of Fan, Tits and Doyle is below 1, with an allowance for the errors of M. False
+        may only mean that the bound is not tight on so wide a box.
+        """
         return self.scaled.bound < 1
 
     @cached_property
     def maps(self) -> tuple[Matrix, Matrix]:
-        """From ``(w, z)`` to the box's own scaled ``w`` and ``z``."""
+        """These take ``(w, z)`` to the box's own scaled ``w`` and ``z``."""
         scaled = self.scaled
         unit = np.exp(-np.log(np.abs(scaled.D_in.diagonal())).mean())
         inward = np.hstack([np.eye(len(self.radii)), -self.centre]) / self.radii[:, None]
@@ -71,13 +76,15 @@ class Node:
 
     @cached_property
     def form(self) -> Matrix:
-        """Negative or zero on ``(Delta z, z)`` for every Delta of the box."""
+        """This Hermitian form is at most 0 on ``(Delta z, z)``, for every Delta of the box."""
         w, z = self.maps
         cross = 1j * w.conj().T @ self.scaled.G @ z
         return np.asarray(w.conj().T @ w - z.conj().T @ z - cross - cross.conj().T)
 
 
 class Cell(NamedTuple):
+    """A cell is a box and an interval of frequencies, with the number of cuts that made each."""
+
     box: Box
     ends: tuple[float, float]
     box_depth: int = 0
@@ -85,9 +92,10 @@ class Cell(NamedTuple):
 
 
 class Exclusion:
-    """``look`` is shown each troublesome node, and ends the search by returning ``True``.
+    """This covers the perturbations and the frequencies with cells that are harmless.
 
-    ``confirm`` may refuse a node of a matrix that doubles have passed.
+    ``look`` is shown each troublesome node, and ends the search by returning ``True``. ``confirm``
+    may refuse a node of a matrix that doubles have passed.
     """
 
     def __init__(
@@ -106,9 +114,12 @@ class Exclusion:
     def run(
         self, size: float, effort: float, *, branch: bool, ends: tuple[float, float] = (0, math.inf)
     ) -> bool | None:
-        """Whether all is harmless up to this size; ``None`` if ``effort`` nodes were too few.
+        """True shows that no Delta up to this size makes the loop singular.
 
-        For a system, that is at the frequencies between ``ends``.
+        For a system, that is at the frequencies between ``ends``. Each cell has scalings of Fan,
+        Tits and Doyle, which are tested wherever `Response.suspects` says that they can fail. False
+        may mean a singular Delta, or a cell that cannot be cut further. ``None`` means that
+        ``effort`` nodes were too few.
         """
         root = root_box(self._structure, size)
         cuts = [ends[0], 1.0, ends[1]] if ends == (0, math.inf) else ends
@@ -190,6 +201,7 @@ class Exclusion:
 
 
 def root_box(structure: Structure, size: float) -> Box:
+    """This box holds every Delta whose free blocks are within this size."""
     scales = (1.0 if block.fixed else size for block in structure)
     return tuple(
         (scale * (b.low + b.high) / 2, scale * (b.high - b.low) / 2 * (1 + 1e-15))

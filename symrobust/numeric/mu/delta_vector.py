@@ -11,7 +11,7 @@ from symrobust.numeric.mu.singularity import INSIDE
 
 
 class Unknowns:
-    """A Delta as a real vector. The last two entries are the logarithms of size and frequency."""
+    """This writes a Delta as a real vector that ends with the logarithms of size and frequency."""
 
     def __init__(self, delta: Matrix, structure: Structure, size: float) -> None:
         self._shape, self._size = structure.shape[::-1], size
@@ -42,7 +42,10 @@ class Unknowns:
     def delta(
         self, x: Array, y: Matrix | None = None, z: Matrix | None = None
     ) -> tuple[Matrix, Matrix]:
-        """With ``y`` and ``z``, also the derivatives of ``y @ Delta @ z`` but for the last two."""
+        """This returns the Delta of x and, given y and z, the derivatives of ``y @ Delta @ z``.
+
+        The derivatives by the last two unknowns are left out.
+        """
         delta, rates = np.zeros(self._shape, complex), np.zeros(len(x) - 2, complex)
         size = self._size * math.exp(x[-2])
         radii, own = np.where(self._free, size, INSIDE), x[self._unknown]

@@ -20,7 +20,7 @@ _MOST_RATIO = 0.05
 
 
 class Response:
-    """For a system without poles on the boundary."""
+    """This is the frequency response of a system that has no pole on the boundary."""
 
     def __init__(
         self, A: Array, B: Array, C: Array, D: Array, sample_time: float, budget: Budget
@@ -46,18 +46,18 @@ class Response:
 
     @property
     def pole_frequencies(self) -> list[float]:
-        """Where the response can be large: near the poles, and at both ends of the axis."""
+        """The response can be large at these: near the poles, and at both ends of the axis."""
         poles = self.poles[self.poles.imag >= -1e-8 * np.abs(self.poles)]
         found: list[float] = np.unique([0, math.inf, *np.abs(poles), *np.abs(poles.imag)]).tolist()
         return found
 
     def is_reliable(self) -> bool:
-        """Whether rounding leaves the poles stable, and the response's error is known near them."""
+        """This tells whether the computed poles are stable, and the error is known near them."""
         stable = (self.poles.real < 0).all()
         return bool(stable and all(np.isfinite(self.error(x)).all() for x in self.pole_frequencies))
 
     def true_frequency(self, frequency: float) -> float:
-        """In radians per unit of time."""
+        """This converts one of the response's own frequencies to radians per unit of time."""
         return (
             2 * math.atan(frequency) / self._sample_time
             if self._sample_time
@@ -65,23 +65,29 @@ class Response:
         )
 
     def own_frequency(self, frequency: float) -> float:
-        """The inverse of `true_frequency`."""
+        """This is the inverse of `true_frequency`."""
         if self._sample_time:
             return math.tan(min(frequency * self._sample_time, math.pi) / 2)
         return frequency / self._rate
 
     def at(self, frequency: float) -> Matrix:
+        """This returns the transfer matrix at a frequency."""
         return self._solved(frequency)[0]
 
     def error(self, frequency: float) -> Array:
-        """An estimate of the error of ``at``, entry by entry; infinite where there is none."""
+        """This estimates the error of `at`, entry by entry.
+
+        It takes the first terms of the resolvent's Neumann series. It is infinite where that series
+        may converge slowly or not at all, as it does within rounding of a pole.
+        """
         return self._solved(frequency)[2]
 
     def slope(self, frequency: float) -> Matrix | None:
+        """This is the derivative by the frequency's logarithm, or ``None`` at 0 and infinity."""
         return self._solved(frequency)[1] if 0 < frequency < math.inf else None
 
     def suspects(self, ends: tuple[float, float], forms: tuple[Matrix, Matrix]) -> Array:
-        """The shares ``t`` of the way at which the form on ``(w, z)`` may be singular, rising.
+        """The form on ``(w, z)`` may be singular at these rising shares ``t`` of the way.
 
         Both the form and the frequency, as in ``between``, are linear in ``t``. So these are
         eigenvalues of a Hermitian pencil, as on the imaginary axis of a Hamiltonian matrix.
@@ -158,7 +164,7 @@ def _times(real: Array, X: Matrix) -> Matrix:
 
 
 def between(ends: tuple[float, float], t: float) -> float:
-    """The frequency at a share of the way, where ``w/(1 + w)`` moves evenly."""
+    """This returns the frequency at a share of the way, where ``w/(1 + w)`` moves evenly."""
     (up, down), (next_up, next_down) = map(_shares, ends)
     bottom = down * (1 - t) + next_down * t
     return (up * (1 - t) + next_up * t) / bottom if bottom else math.inf

@@ -27,7 +27,10 @@ _MOST_ENTRIES = 2600
 
 @dataclass(frozen=True)
 class Scaled:
-    """``N = D_out M inv(D_in)``. ``dual`` spans the vectors w on which the bound is tight."""
+    """This holds scalings, their bound and the scaled matrix ``N = D_out M inv(D_in)``.
+
+    ``dual`` spans the vectors w on which the bound is tight.
+    """
 
     D_out: Matrix
     D_in: Matrix
@@ -38,6 +41,7 @@ class Scaled:
 
 
 def cost_matrix(N: Matrix, G: Matrix) -> Matrix:
+    """This returns ``N^H N + j(G N - N^H G^H)``, the matrix of Fan, Tits and Doyle."""
     cross = 1j * G @ N
     return np.asarray(N.conj().T @ N + cross + cross.conj().T)
 
@@ -126,6 +130,7 @@ class InteriorPoint:
         self.Z, self.Y = mu * inverse, mu * self._trace
 
     def run(self, rtol: float, budget: Budget) -> list[Scaled]:
+        """This returns the iterates. Their bounds do not yet allow for rounding."""
         iterates = []
         for iteration in range(_ITERATIONS):
             try:

@@ -17,16 +17,18 @@ from symrobust.numeric.mu.singularity import INSIDE, Bordered, Family, Perturbat
 
 @dataclass(frozen=True)
 class Rescaled:
-    """A family in other coordinates, which commute with every Delta."""
+    """This is a family in other coordinates, which commute with every Delta."""
 
     family: Family
     left: Matrix
     right: Matrix
 
     def at(self, frequency: float) -> Matrix:
+        """This returns the scaled matrix at a frequency."""
         return np.asarray(self.left @ self.family.at(frequency) @ self.right)
 
     def slope(self, frequency: float) -> Matrix | None:
+        """This returns the scaled derivative, where the family has one."""
         slope = self.family.slope(frequency)
         return None if slope is None else self.left @ slope @ self.right
 
@@ -34,7 +36,7 @@ class Rescaled:
 def starting_vectors(
     dual: Matrix, N: Matrix, structure: Structure, size: float, count: int
 ) -> Iterator[Matrix]:
-    """Vectors w from the span of the dual, which balance the blocks if they can."""
+    """This yields vectors w in or near the dual's span, which balance the blocks if they can."""
     generator, rank = np.random.default_rng(0), dual.shape[1]
     weights = np.where(structure.free, size**2, 1.0)
 
@@ -62,7 +64,7 @@ def starting_vectors(
 
 
 def aligned(w: Matrix, z: Matrix, structure: Structure, size: float) -> Matrix:
-    """The Delta of this size that comes nearest to taking z to w."""
+    """This returns the Delta of this size that comes nearest to taking z to w."""
     delta = np.zeros(structure.shape[::-1], complex)
     for block, ws, zs in zip(structure, structure.w, structure.z, strict=True):
         radius, a, b = INSIDE if block.fixed else size, w[ws], z[zs]
@@ -79,7 +81,10 @@ def aligned(w: Matrix, z: Matrix, structure: Structure, size: float) -> Matrix:
 
 
 def by_power_iteration(N: Matrix, structure: Structure, w: Matrix, size: float) -> Matrix:
-    """For complex blocks, after Packard, Fan and Doyle (1988). Gives its last vector w."""
+    """This returns the last w of the power iteration of Packard, Fan and Doyle (1988).
+
+    The blocks must be complex. The iteration need not converge.
+    """
     ws, zs = [s.start for s in structure.w], [s.start for s in structure.z]
     on_w, on_z, adjoint = structure.w_labels, structure.z_labels, N.conj().T
     scalar = np.array([block.is_repeated and block.rows > 1 for block in structure])
@@ -110,7 +115,7 @@ def by_power_iteration(N: Matrix, structure: Structure, w: Matrix, size: float) 
 
 
 def scaled_to_singular(delta: Matrix, M: Matrix, structure: Structure) -> Matrix | None:
-    """The free blocks divided by their loop's largest eigenvalue, where they are all complex."""
+    """This divides the free blocks, which must be complex, by their loop's largest eigenvalue."""
     free = delta * structure.free[structure.w_labels][:, None]
     poles = np.linalg.eigvals(np.linalg.solve(np.eye(len(delta)) - (delta - free) @ M, free @ M))
     largest = poles[np.abs(poles).argmax()]
@@ -125,7 +130,7 @@ def descend(
     frequency: float,
     budget: Budget,
 ) -> Perturbation | None:
-    """Sequential quadratic programming on the size, with the singularity as the constraint."""
+    """This lowers the size by sequential quadratic programming, and keeps the loop singular."""
     import scipy.optimize
 
     unknowns = Unknowns(delta, structure, size)
@@ -188,7 +193,11 @@ def smallest_perturbation(
     budget: Budget,
     attempts: int = 6,
 ) -> Perturbation | None:
-    """The best of a few searches from the dual of the upper bound. One below ``goal`` ends them."""
+    """This returns the best of a few searches from the dual of the upper bound.
+
+    A result below ``goal`` ends them. The reciprocal of its size is a lower bound on mu. ``None``
+    does not show that no Delta is singular.
+    """
     N, best = family.at(frequency), None
     for w in starting_vectors(dual, N, structure, size, attempts):
         budget.check()
@@ -220,6 +229,7 @@ def _one_block_alone(
 
 
 def smaller(one: Perturbation | None, other: Perturbation | None) -> Perturbation | None:
+    """This returns the smaller of two perturbations, either of which may be missing."""
     return one if other is None or (one is not None and one.size <= other.size) else other
 
 

@@ -24,10 +24,14 @@ def peak_window(
     effort: float,
     budget: Budget,
 ) -> tuple[float, float]:
-    """``size`` does harm at ``frequency``, and is within about ``accuracy`` of the least that does.
+    """This returns two frequencies outside which a Delta of this size is shown to do no harm.
 
-    A smooth peak falls by ``accuracy`` over the square root of that, in units of its distance
-    from the nearest pole. Frequencies are the response's own.
+    ``size`` does harm at ``frequency``, and is within about ``accuracy`` of the least that does. A
+    side that `Exclusion` cannot clear stays at 0 or infinity. A window very close about a peak at 0
+    or infinity is shrunk to that point, by symmetry and with no certificate.
+
+    A smooth peak falls by ``accuracy`` over the square root of that, in units of its distance from
+    the nearest pole. Frequencies are the response's own.
     """
     poles = response.poles
     distance = float(np.abs(1 / poles if frequency == math.inf else poles - 1j * frequency).min())

@@ -16,22 +16,27 @@ INSIDE = 1 - 2.0**-42
 
 
 class Family(Protocol):
-    """A matrix that may depend on a frequency."""
+    """A family is a matrix that may depend on a frequency."""
 
-    def at(self, frequency: float) -> Matrix: ...
+    def at(self, frequency: float) -> Matrix:
+        """This returns the matrix at a frequency."""
 
     def slope(self, frequency: float) -> Matrix | None:
-        """The derivative by the frequency's logarithm; ``None`` where the frequency cannot move."""
+        """This is the derivative by the frequency's logarithm, or ``None`` if that cannot move."""
 
 
 @dataclass(frozen=True)
 class Constant:
+    """This family is the same matrix at every frequency."""
+
     M: Matrix
 
     def at(self, frequency: float) -> Matrix:
+        """This returns the matrix, whatever the frequency."""
         return self.M
 
     def slope(self, frequency: float) -> Matrix | None:
+        """This returns ``None``, since there is no frequency to move."""
         return None
 
 
@@ -48,7 +53,7 @@ class Perturbation:
 
 
 class Bordered:
-    """A smooth function that is 0 exactly where ``I - Delta M`` is singular."""
+    """This smooth function is 0 exactly where ``I - Delta M`` is singular (Cramer's rule)."""
 
     def __init__(self, delta: Matrix, M: Matrix) -> None:
         left, _, right = np.linalg.svd(np.eye(len(delta)) - delta @ M)
@@ -64,6 +69,7 @@ class Bordered:
 
 
 def block_sizes(delta: Matrix, structure: Structure) -> list[float]:
+    """This returns the size of each block. A real one is measured against its end on that side."""
     sizes = []
     for block, w, z in zip(structure, structure.w, structure.z, strict=True):
         first = delta[w.start, z.start]
@@ -78,7 +84,11 @@ def block_sizes(delta: Matrix, structure: Structure) -> list[float]:
 def corrected(
     family: Family, structure: Structure, delta: Matrix, frequency: float
 ) -> Perturbation | None:
-    """Newton's method in two real unknowns, or one if all is real. Full blocks have rank one."""
+    """This moves Delta to a singular one by Newton's method, and estimates the error left.
+
+    There are two real unknowns, or one if all is real. Full blocks must have rank one. ``None``
+    means that the zero is not well determined, and there may still be one.
+    """
     M, slope = family.at(frequency), family.slope(frequency)
     if (
         slope is None

@@ -20,7 +20,7 @@ _ROUNDS = 4
 
 
 def balanced_scales(sizes: Array, structure: Structure, floor: float = 0.0) -> tuple[Array, Array]:
-    """Diagonal ``D_out`` and ``D_in``, by Osborne's method, for couplings above ``floor``."""
+    """This finds diagonal ``D_out`` and ``D_in`` (Osborne), for couplings above ``floor``."""
     z, w = _groups(structure)
     scale = sizes.max() or 1.0
     norms = (
@@ -49,9 +49,13 @@ def optimal_scalings(
     below_one: bool = False,
     error: Array | float = 0.0,
 ) -> Scaled:
-    """With ``below_one``, only until the bound is well below 1, or clearly cannot be.
+    """This finds scalings whose ``bound`` is at least mu, or nu if some blocks are fixed.
 
-    ``error`` is that of M, entry by entry.
+    Any scalings that commute with Delta give such a bound (Fan, Tits and Doyle), so the search
+    affects only its tightness. It allows for rounding, and for ``error``, which is that of M entry
+    by entry. A large or infinite bound does not show that mu is large.
+
+    With ``below_one``, the search stops once the bound is well below 1, or clearly cannot be.
     """
     found = _from_floor(
         M, error, structure, rtol, budget, below_one, _FLOORS[0] if below_one else 0.0
@@ -165,7 +169,10 @@ def _groups(structure: Structure) -> tuple[np.ndarray, np.ndarray]:
 
 
 def skewed_by_iteration(M: Matrix, structure: Structure, guess: float) -> float:
-    """The ``alpha`` at which mu's bound is ``alpha``, with the fixed blocks' rows scaled by it."""
+    """This finds the ``alpha`` that equals mu's bound once the fixed blocks' rows are times it.
+
+    It returns NaN if there is none near the guess.
+    """
     import scipy.optimize
 
     free = structure.free[structure.z_labels][:, None]

@@ -27,15 +27,18 @@ _UNDERFLOW_EXPONENT = -850
 
 
 class Estimate(NamedTuple):
+    """The true number is taken to lie within ``error`` of ``value``."""
+
     value: float
     error: float
 
 
 class BasePoint:
-    """With ``blocks``, only those diagonal blocks of A, which is enough for stability.
+    """This is the model at one parameter value, from which steps start.
 
-    ``A`` is kept near norm 1 in continuous time: the true matrix is ``2**level`` times it, and
-    each block may have a further factor in ``rates``.
+    With ``blocks`` it holds only those diagonal blocks of A, which is enough for stability. ``A``
+    is kept near norm 1 in continuous time: the true matrix is ``2**level`` times it, and each block
+    may have a further factor in ``rates``.
     """
 
     def __init__(
@@ -95,18 +98,28 @@ class BasePoint:
 
     @property
     def is_stable(self) -> bool:
-        """Whether a Lyapunov matrix shows stability, with rounding allowed for."""
+        """True shows stability, with an allowance for rounding.
+
+        The Lyapunov solution for a definite source has so small a residual that it serves the true
+        matrix too. By the inertia theorem, both then have as many unstable poles as the Schur form
+        shows. False may only mean that a pole is too near the boundary.
+        """
         return self.noise < _MOST_NOISE and self.solver.has_stable_diagonal
 
     @property
     def is_unstable(self) -> bool:
-        """Whether instability is shown. Near the boundary, neither this nor stability is."""
+        """True shows instability. Near the boundary, neither this nor `is_stable` is true.
+
+        It follows from the inertia theorem, as in `is_stable`, or else from a pole that is further
+        on the unstable side than its estimated error.
+        """
         if self.noise < _MOST_NOISE:
             return not self.solver.has_stable_diagonal
         return bool((self.modes.margins > self.modes.errors).any())
 
     @cached_property
     def modes(self) -> Modes:
+        """These are the poles here, with their errors and their speeds."""
         slope = np.zeros_like(self.matrix)
         unit = self.natural_unit()
         if len(self.A.terms) > 1:
@@ -117,7 +130,7 @@ class BasePoint:
         return find_modes(self.matrix, self.sizes, slope, unit, rates, self.discrete, self.budget)
 
     def natural_unit(self, most: int = 900) -> int:
-        """The binary exponent of a distance over which A changes by about its own size."""
+        """This is the binary exponent of a distance over which A changes by about its own size."""
         distances = [
             (max(sizes[0], 0 if self.discrete else -math.inf) - size) / power
             for sizes in self.A.log_norms()
@@ -128,7 +141,7 @@ class BasePoint:
 
     @cached_property
     def norm(self) -> Estimate:
-        """The squared H2 norm."""
+        """This is the squared H2 norm with its estimated error, for a stable base point."""
         B, C, D = self.B.terms[0], self.C.terms[0], self.D.terms[0]
         value, error = squared_norm(self.solver, self.matrix, self.sizes, B, C, self.noise)
         exponent = 2 * (B.exponent + C.exponent) - self.level
@@ -138,7 +151,7 @@ class BasePoint:
 
     @cached_property
     def underflow(self) -> float:
-        """What the squared norm can lose if the largest entries of B and C play no part in it."""
+        """The squared norm can lose this much if the largest entries of B and C play no part."""
         B, C = self.B.terms[0], self.C.terms[0]
         if not (
             B.sizes.any() and C.sizes.any() and preconditioning.has_path_to_output(self._model)
@@ -149,12 +162,13 @@ class BasePoint:
 
 
 def is_defined(model: PolynomialModel, point: fmpq, *, performance: bool) -> bool:
+    """This tells exactly whether A, or with ``performance`` every matrix, is defined there."""
     parts = model.matrices if performance else (model.A,)
     return all(univariate(part.denominator)(point) != 0 for part in parts)
 
 
 def scaled(value: float | np.floating, exponent: int) -> float:
-    """``value * 2**exponent``. Underflow is as much an error as overflow."""
+    """This returns ``value * 2**exponent``. Underflow, like overflow, raises ``OverflowError``."""
     result = math.ldexp(value, exponent)
     if not math.isfinite(result) or (value and abs(exponent) > 500 and abs(result) < 1e-300):
         raise OverflowError

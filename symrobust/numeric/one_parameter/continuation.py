@@ -18,21 +18,24 @@ Goal = Callable[[NormPiece, float], float]
 
 
 class FollowedModel(NamedTuple):
-    """What is followed over: some blocks of A for stability, or the whole model for its norm."""
+    """A continuation follows some blocks of A for stability, or the whole model for its norm."""
 
     model: PolynomialModel
     blocks: Blocks | None
     budget: Budget
 
     def base_point(self, point: fmpq) -> BasePoint | None:
-        """``None`` where the model is undefined."""
+        """This returns the base point there, or ``None`` where the model is undefined."""
         if not is_defined(self.model, point, performance=self.blocks is None):
             return None
         return BasePoint(self.model, point, self.blocks, self.budget)
 
 
 class Segment(NamedTuple):
-    """The norm on the positions 0 to ``length``, each ``scale`` further on from ``start``."""
+    """A segment gives the squared norm from ``start`` to ``end``.
+
+    Position t, from 0 to ``length``, stands for the parameter value ``start + scale * t``.
+    """
 
     piece: NormPiece
     length: float
@@ -42,7 +45,10 @@ class Segment(NamedTuple):
 
 
 class Continuation:
-    """Everything from the start to ``position`` is shown to be stable and to meet the goal."""
+    """Everything from the start to ``position`` is shown to be stable and to meet the goal.
+
+    Each `Step` begins where the last one ended, so only `jump` leaves a gap.
+    """
 
     def __init__(
         self, followed: FollowedModel, start: BasePoint, direction: int, stop: fmpq
@@ -57,24 +63,29 @@ class Continuation:
 
     @property
     def base_point(self) -> BasePoint | None:
-        """At ``position``. The last step's is often not needed, so it is made on first use."""
+        """This is the base point at ``position``. It is made only when it is needed."""
         self._base_point = self._base_point or self.followed.base_point(self.position)
         return self._base_point
 
     def jump(self, base_point: BasePoint) -> None:
-        """Go on from a base point, for a caller that accounts for the gap."""
+        """This moves on to a base point, for a caller that accounts for the gap."""
         self.position, self._base_point, self.ahead = base_point.point, base_point, None
 
     @property
     def has_arrived(self) -> bool:
+        """This tells whether the steps have reached ``stop``."""
         return self.position == self.stop
 
     @property
     def distance(self) -> fmpq:
+        """This is how far ``position`` is from the origin."""
         return abs(self.position - self.origin)
 
     def advance(self) -> bool:
-        """Take one step for stability, unless none is possible."""
+        """This takes one step for stability.
+
+        False means that it has arrived, or can certify no step. That does not show instability.
+        """
         step = self._step()
         if step is None or not step.stable_until:
             return False
@@ -83,7 +94,10 @@ class Continuation:
         return True
 
     def advance_with(self, goal: Goal) -> Segment | None:
-        """Take one step with the norm. Its error estimate is tested at the next base point."""
+        """This takes one step with the norm, or returns ``None`` if it can certify none.
+
+        The step's error estimate is tested against the norm at the next base point.
+        """
         step = self._step()
         if step is None:
             return None

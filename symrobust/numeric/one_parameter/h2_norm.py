@@ -11,10 +11,10 @@ from symrobust.numeric.one_parameter.taylor import Coefficient
 def squared_norm(
     solver: Lyapunov, A: Array, sizes: Array, B: Coefficient, C: Coefficient, noise: float
 ) -> tuple[float, float]:
-    """The value and its error. ``noise`` is the relative error of a Lyapunov solution.
+    """This returns the squared norm and an estimate of its error.
 
-    The adjoint solution P weighs the residual of the Gramian Y. That leaves the rounding of the
-    data, and a product of two residuals.
+    ``noise`` is the relative error of a Lyapunov solution. The adjoint solution P weighs the
+    residual of the Gramian Y. That leaves the rounding of the data, and a product of two residuals.
     """
     source, weight = B.values @ B.values.T, C.values.T @ C.values
     Y = solver.outward(solver.solve(solver.inward(source)))

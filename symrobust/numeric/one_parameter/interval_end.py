@@ -31,7 +31,10 @@ _ADVICE = "the method 'exact' can decide"
 
 
 class EndSearch:
-    """One side of an interval. ``limit`` is where the model is next undefined, or infinite."""
+    """This finds one end of an interval.
+
+    ``limit`` is where the model is next undefined, or is infinite.
+    """
 
     def __init__(
         self, followed: FollowedModel, start: BasePoint, direction: int, limit: Finding, rtol: float
@@ -52,6 +55,12 @@ class EndSearch:
         self._fails_at_stop = False
 
     def stability(self, sample_time: float) -> Finding:
+        """This encloses the point at which stability is first lost.
+
+        Certified steps give the near bound, and an unstable point or the limit gives the far one.
+        Where rounding stops the steps, Newton's method may bridge a last millionth of the distance,
+        with no certificate.
+        """
         continuation = self._continuation
         try:
             while continuation.advance() or self._goes_further(
@@ -85,6 +94,10 @@ class EndSearch:
             return self._cut_short()
 
     def performance(self, gamma: float, stability: Callable[[], Finding]) -> Finding:
+        """This encloses the first point at which the squared norm reaches gamma or is undefined.
+
+        ``stability`` gives the end of the stable interval, in case that comes first.
+        """
         continuation = self._continuation
 
         def exceeds(base_point: BasePoint) -> bool:

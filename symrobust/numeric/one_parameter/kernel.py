@@ -30,7 +30,7 @@ _SLIVER = Fraction(1, 10**4)
 
 
 class NumericKernel:
-    """Covers the whole range with Lyapunov certificates, in O(n^3) time a step."""
+    """This kernel covers the whole range with Lyapunov certificates, in O(n^3) time a step."""
 
     def __init__(
         self, model: PolynomialModel, limits: Limits, sample_time: fmpq, rtol: float, budget: Budget
@@ -45,7 +45,7 @@ class NumericKernel:
         self._latest: tuple[FollowedModel, BasePoint | None] = self._whole, None
 
     def is_stable_at(self, point: fmpq) -> bool:
-        """Raises ``LimitError`` if doubles cannot tell."""
+        """This tells whether A is defined and stable, or raises ``LimitError`` if in doubt."""
         with arithmetic(self._model.states):
             base_point = self._kept(self._poles, point)
             if base_point is None or base_point.is_stable or base_point.is_unstable:
@@ -55,7 +55,7 @@ class NumericKernel:
         raise self._undecided(point)
 
     def leading_pole(self, point: fmpq) -> complex:
-        """The least stable eigenvalue of A."""
+        """This estimates the least stable eigenvalue of A."""
         with arithmetic(self._model.states):
             modes = BasePoint(self._model, point, self._poles.blocks, self.budget).modes
             index = np.argmax(modes.margins * modes.rates)
@@ -64,7 +64,7 @@ class NumericKernel:
         return complex(*(0 if abs(part) <= error else part for part in (pole.real, abs(pole.imag))))
 
     def frequency_at(self, end: Finding, direction: int) -> Finding | None:
-        """The crossing frequency at a narrowly known end of a stable interval."""
+        """This encloses the crossing frequency at a narrowly known end of a stable interval."""
         with arithmetic(self._model.states):
             base_point = self._poles.base_point(to_fmpq(end.near(direction)))
             within = float(end.upper - end.lower)
@@ -73,24 +73,24 @@ class NumericKernel:
             return base_point.modes.crossing_frequency(within, self._sample_time)
 
     def norm_at(self, point: fmpq) -> Finding:
-        """The squared norm at a stable point where the model is defined."""
+        """This encloses the squared norm at a stable point where the model is defined."""
         with arithmetic(self._model.states):
             return self._judged(_bounds(self._start(point).norm))
 
     def ends(self, origin: fmpq, gamma: fmpq | None) -> tuple[Finding, Finding]:
-        """The ends of the interval around a point that has the property."""
+        """This encloses the ends of the interval around a point that has the property."""
         with arithmetic(self._model.states):
             # The left end leaves time for the right one.
             left = self._end(origin, -1, gamma, self.budget.share(0.5))
             return left, self._end(origin, 1, gamma, self.budget)
 
     def end_ahead(self, origin: fmpq, gamma: fmpq | None) -> Finding:
-        """The right end alone."""
+        """This encloses the right end alone."""
         with arithmetic(self._model.states):
             return self._end(origin, 1, gamma, self.budget)
 
     def mean(self, left: fmpq, right: fmpq, at_an_end: Means | None = None) -> Finding:
-        """For a model that is defined in the open range.
+        """This encloses the mean squared norm, for a model that is defined in the open range.
 
         Certificates cannot reach an end that is on the stability boundary. ``at_an_end`` may give
         the mean over the sliver that they leave there.
@@ -118,7 +118,10 @@ class NumericKernel:
         return self._judged(total)
 
     def worst(self, left: fmpq, right: fmpq) -> Finding:
-        """For a model that is defined in the closed range."""
+        """This encloses the largest squared norm, for a model that is defined in the closed range.
+
+        The norm at the witness is the lower bound, and the upper one holds on every segment.
+        """
         with arithmetic(self._model.states):
             ends = [x for x in (left, right) if has_lone_pole_on_boundary(self._model, x)]
             found = self._infinite(ends[0]) if ends else self._cover(left, right)

@@ -22,7 +22,7 @@ from symrobust.numeric.one_parameter.polynomial import Polynomial
 
 
 class Operator:
-    """``L(t)`` in the Schur coordinates of a base_point, for the step ``h = 2**unit * t``."""
+    """This is ``L(t)`` in the Schur coordinates of a base point, for ``h = 2**unit * t``."""
 
     def __init__(self, base_point: BasePoint, unit: int) -> None:
         self.base_point, solver = base_point, base_point.solver
@@ -47,7 +47,7 @@ class Operator:
         self.powers = range(1, self.degree + 1) if base_point.discrete else list(self._factors)[1:]
 
     def images(self, X: Matrix) -> dict[int, Matrix]:
-        """``L_j X`` for the powers ``j > 0``."""
+        """This returns ``L_j X`` for the powers ``j > 0``."""
         if not self.base_point.discrete:
             halves = {j: self._times(j, X) for j in self._factors if j}
             return {j: half + half.T for j, half in halves.items()}
@@ -67,7 +67,10 @@ class Operator:
 
 @dataclass(frozen=True)
 class Approximation:
-    """``norm(R(t)) <= tail(t) + noise(t)``, where ``X`` is ``p`` times the series, cut off."""
+    """The residual has ``norm(R(t)) <= tail(t) + noise(t)``.
+
+    Here ``X`` is ``p`` times the series, cut off after ``degree``.
+    """
 
     p: Polynomial
     degree: int
@@ -75,7 +78,7 @@ class Approximation:
     noise: Polynomial
 
     def of_traces(self, traces: Array) -> Polynomial:
-        """``tr(W(t) X(t))``, from ``traces[j, k] = tr(W_j X_k)`` of the series."""
+        """This returns ``tr(W(t) X(t))``, from ``traces[j, k] = tr(W_j X_k)`` of the series."""
         total = Polynomial.of(0)
         for power, row in enumerate(traces):
             product = Polynomial.of(row) * self.p
@@ -95,7 +98,7 @@ class TooSteep(Exception):
 
 
 class Series:
-    """The terms of ``X(t)`` with ``L(t) X(t) = -Q(t)``, of which only norms and traces stay."""
+    """This expands the ``X(t)`` with ``L(t) X(t) = -Q(t)``, and keeps only norms and traces."""
 
     def __init__(
         self, operator: Operator, source: list[Matrix], weights: list[Matrix], length: int
@@ -129,14 +132,14 @@ class Series:
         self._rounding = base_point.rounding
 
     def mirrored(self) -> "Series":
-        """The series for the other direction."""
+        """This returns the series for the other direction."""
         other = copy.copy(self)
         other._parts = {(j, k): (-1) ** (j + k) * part for (j, k), part in self._parts.items()}
         other.traces = self.traces * (-1) ** np.indices(self.traces.shape).sum(axis=0)
         return other
 
     def approximations(self) -> Iterator[Approximation]:
-        """A few choices: long ones are accurate, and short ones carry less rounding far out."""
+        """This yields a few: long ones are accurate, and short ones carry less rounding far out."""
         length = self._length
         choices = (
             (length, length // 2),

@@ -22,7 +22,7 @@ _NODES, _WEIGHTS = legendre.leggauss(20)
 
 @dataclass
 class Cover:
-    """Segments over as much of a range as could be followed."""
+    """This holds segments over as much of a range as could be followed."""
 
     segments: list[Segment] = field(default_factory=list)
     # Where the continuations stopped short, and why.
@@ -32,6 +32,7 @@ class Cover:
 
 
 def cover(followed: FollowedModel, start: BasePoint, left: fmpq, right: fmpq, rtol: float) -> Cover:
+    """This follows the norm from ``start`` to both ends, and records where it stops short."""
     found, covered = Cover(), fmpq(0)
     for direction, stop in ((-1, left), (1, right)):
         continuation = Continuation(followed, start, direction, stop)
@@ -55,7 +56,7 @@ def cover(followed: FollowedModel, start: BasePoint, left: fmpq, right: fmpq, rt
 
 
 def share_of_mean(segment: Segment, length: fmpq) -> Estimate:
-    """The segment's integral, divided by the whole range's length."""
+    """This estimates the segment's integral by Gauss rules, divided by the whole range's length."""
     points, weights = _quadrature(segment)
     values, errors = segment.piece.at(points)
     factor = to_double(abs(segment.end - segment.start) / length) / segment.length
@@ -64,7 +65,7 @@ def share_of_mean(segment: Segment, length: fmpq) -> Estimate:
 
 
 def peak(segment: Segment) -> tuple[float, float]:
-    """The largest value found, and its position. ``ceiling`` gives the bound."""
+    """This returns the largest value that a search finds, and its position. `ceiling` bounds it."""
     points = np.concatenate([[0], np.sort(_quadrature(segment)[0]), [segment.length]])
     for _ in range(8):
         values = segment.piece.at(points)[0]
@@ -78,7 +79,11 @@ def peak(segment: Segment) -> tuple[float, float]:
 
 
 def ceiling(segment: Segment, level: float, slack: float) -> float:
-    """A number, ``level + slack`` if possible, that the norm is shown to stay below."""
+    """The squared norm stays below the returned number on the whole segment.
+
+    The number is ``level + slack`` if `NormPiece.below_until` shows that. Otherwise it is larger,
+    and perhaps infinite.
+    """
     slack = max(slack, abs(level) * 64 * EPS, 1e-300)
     while math.isfinite(slack):
         if segment.piece.below_until(level + slack, segment.length) == segment.length:
@@ -88,6 +93,7 @@ def ceiling(segment: Segment, level: float, slack: float) -> float:
 
 
 def point_of(segment: Segment, position: float) -> fmpq:
+    """This returns the parameter value at a position of the segment."""
     return (
         segment.end
         if position == segment.length

@@ -30,11 +30,11 @@ class Modes:
 
     @property
     def margins(self) -> Array:
-        """How far each pole is on the unstable side."""
+        """These tell how far each pole is on the unstable side."""
         return np.asarray(np.abs(self.poles) - 1 if self.discrete else self.poles.real)
 
     def next_crossing(self, direction: int) -> tuple[float, float] | None:
-        """Newton's estimate of the distance to the first crossing, and its error."""
+        """This is Newton's estimate of the distance to the first crossing, and its error."""
         outward = self.poles.conj() / np.abs(self.poles) if self.discrete else 1
         slopes = direction * (self.speeds * outward).real
         distances = np.where(slopes > 0, -self.margins / slopes, np.inf)
@@ -45,7 +45,7 @@ class Modes:
         return math.ldexp(distances[first], self.unit), math.ldexp(error, self.unit)
 
     def crossing_frequency(self, within: float, sample_time: float) -> Finding | None:
-        """The lowest frequency of the poles that can reach the boundary within this distance."""
+        """This spans the frequencies of the poles that can reach the boundary within a distance."""
         errors = self.errors + 4 * np.abs(self.speeds) * math.ldexp(within, -self.unit)
         if self.discrete:
             values, factors = np.abs(np.angle(self.poles)), np.full(len(errors), 1 / sample_time)
@@ -66,6 +66,10 @@ class Modes:
 def find_modes(
     A: Array, sizes: Array, slope: Array, unit: int, rates: Array, discrete: bool, budget: Budget
 ) -> Modes:
+    """This finds the poles of A, their errors, and their speeds when A moves by ``slope``.
+
+    The errors are estimates from first-order perturbation theory, and not bounds.
+    """
     poles, left, right = budget.run(
         partial(scipy.linalg.eig, left=True), A, long=is_long(len(A), budget)
     )

@@ -16,19 +16,20 @@ _RESOLUTION = 1e-12
 
 @dataclass(frozen=True)
 class Polynomial:
-    """Coefficients from the constant up, each with the size that its rounding is relative to."""
+    """The coefficients run from the constant up. The rounding of each is relative to its size."""
 
     values: Array
     sizes: Array
 
     @staticmethod
     def of(coefficients: ArrayLike) -> "Polynomial":
+        """This makes a polynomial whose coefficients are their own sizes."""
         values = np.array(coefficients, dtype=np.float64, ndmin=1)
         return Polynomial(values, np.abs(values))
 
     @property
     def rounding(self) -> "Polynomial":
-        """A bound on the rounding error, for arguments that are not negative."""
+        """This is the allowance for rounding, at arguments that are not negative."""
         return Polynomial.of(_ROUNDING * self.sizes)
 
     def __call__(self, t: ArrayLike) -> Array:
@@ -52,9 +53,11 @@ class Polynomial:
         return Polynomial(self.values * other, self.sizes * abs(other))
 
     def positive_until(self, limit: float) -> float:
-        """A ``t <= limit`` such that the polynomial is positive, or identically 0, on ``(0, t]``.
+        """The polynomial is positive, or identically 0, on ``(0, t]`` for the returned t.
 
-        Positive Bernstein coefficients show it for one piece after another, from the left.
+        It is at most ``limit``. The coefficients are first lowered by their rounding. Positive
+        Bernstein coefficients then show it for one piece after another, from the left (the convex
+        hull property). A t short of the limit may mark a root, or a value lost in rounding.
         """
         coefficients = np.trim_zeros(self.values - _ROUNDING * self.sizes)
         if not len(coefficients) or not limit:

@@ -38,18 +38,27 @@ class NormPiece:
 
     @cached_property
     def error(self) -> Polynomial:
+        """This is the numerator of the error: truncation, noise and the rounding of ``value``."""
         return self.truncation + self.noise * self.trust + self.value.rounding
 
     def at(self, t: Array | float) -> tuple[Array, Array]:
-        """The values, and their errors."""
+        """This returns the squared norm at these positions, and its errors."""
         bottom = self.bottom(t)
         values = self.value(t) / bottom
         return values, np.abs((self.error(t) + np.abs(values) * self.bottom.rounding(t)) / bottom)
 
     def below_until(self, level: float, limit: float) -> float:
+        """Up to the returned position, the squared norm plus its error is below ``level``.
+
+        The norm need not reach the level there. See `Polynomial.positive_until`.
+        """
         return (self.bottom * level - self.value - self.error).positive_until(limit)
 
     def accurate_until(self, rtol: float, limit: float) -> float:
+        """This chooses how far to follow the piece for a relative error near ``rtol``.
+
+        It promises no accuracy: the error is always that of `at`.
+        """
         floor = self.noise * max(self.trust, 1e-3) + self.value.rounding * 4.0
         limit = (self.value * rtol + floor - self.truncation).positive_until(limit)
         # Rounding grows along a piece, most of all near a pole; a new base point resets it.
@@ -63,7 +72,7 @@ class NormPiece:
 
 
 class Expansion(NamedTuple):
-    """The series at a base point, for steps of ``2**unit`` to the right."""
+    """This holds the series at a base point, for steps of ``2**unit`` to the right."""
 
     unit: int
     stability: Series
@@ -71,7 +80,11 @@ class Expansion(NamedTuple):
 
 
 class Step:
-    """Positions along it are ``t >= 0``, in units of ``2**unit``, up to ``stable_until``.
+    """A step shows stability at the positions ``0 <= t <= stable_until``, in units of ``2**unit``.
+
+    There ``L X + p Q = R`` with ``norm(R) < p``, so ``L X`` is negative definite and no pole is on
+    the boundary (the inertia theorem). The poles start stable and move continuously, so they stay
+    stable. The model may well be stable further on.
 
     ``near`` is the distance to a boundary that is much nearer than any other, where one is known.
     """
@@ -104,19 +117,22 @@ class Step:
                     self.stable_until, self._certificate = reached, found
 
     def next_pole(self) -> fmpq | None:
-        """How far past the stable part the certificate has a pole, if it is near. It is a guess."""
+        """This guesses how far past the stable part the certificate has a pole, if one is near."""
         p, t = self._certificate.p, self.stable_until
         gap = -float(p(t)) / (float(Polynomial.of(polyder(p.values))(t)) or math.nan)
         return to_fmpq(gap) * fmpq(2) ** self.unit if 0 < gap < _NEAR * t else None
 
     def point(self, t: float) -> fmpq:
-        """The parameter value at a position."""
+        """This returns the parameter value at a position."""
         whole = t == self._limit < _LONGEST
         distance = self._room if whole else min(self._room, to_fmpq(t) * fmpq(2) ** self.unit)
         return self.base_point.point + self.direction * distance
 
     def pieces(self, distrust: float) -> list[NormPiece]:
-        """Descriptions of the squared norm, of which one may hold further than another."""
+        """These describe the squared norm along the step, and one may hold further than another.
+
+        ``distrust`` multiplies the rounding error that the base point measures.
+        """
         base_point, certificate = self.base_point, self._certificate
         assert self._gramian is not None
         parts = base_point.A, base_point.B, base_point.C, base_point.D

@@ -16,7 +16,7 @@ from symrobust.numeric.one_parameter.polynomial import Polynomial
 
 @dataclass(frozen=True)
 class Coefficient:
-    """``values * 2**exponent``; the error of ``values`` is a few rounding units of ``sizes``."""
+    """This is ``values * 2**exponent``, where ``values`` errs by a few roundings of ``sizes``."""
 
     values: Array
     sizes: Array
@@ -24,37 +24,42 @@ class Coefficient:
 
     @property
     def log_norm(self) -> float:
-        """The binary logarithm of the norm."""
+        """This is the binary logarithm of a bound on the norm."""
         norm = norm_bound(self.sizes)
         return math.log2(norm) + self.exponent if norm else -math.inf
 
     def times(self, factors: Array) -> "Coefficient":
+        """This multiplies entry by entry, by factors that are not negative."""
         return Coefficient(self.values * factors, self.sizes * factors, self.exponent)
 
 
 @dataclass(frozen=True)
 class Taylor:
-    """``sum(terms[j] h^j) / denominator(h)``, with a denominator that is 1 at ``h = 0``."""
+    """This is ``sum(terms[j] h^j) / denominator(h)``, whose denominator is 1 at ``h = 0``."""
 
     terms: list[Coefficient]
     denominator: fmpq_poly
 
     def times(self, factors: Array) -> "Taylor":
-        """Every coefficient multiplied, entry by entry, by positive factors."""
+        """This multiplies every coefficient entry by entry, by factors that are not negative."""
         return replace(self, terms=[term.times(factors) for term in self.terms])
 
     def restricted(self, states: np.ndarray) -> "Taylor":
+        """This keeps only the rows and columns of these states."""
         block = np.ix_(states, states)
         terms = [Coefficient(t.values[block], t.sizes[block], t.exponent) for t in self.terms]
         return replace(self, terms=terms)
 
     def log_norms(self) -> list[list[float]]:
-        """The sizes of the numerator's coefficients, and of the denominator's."""
+        """These are the binary logarithms of the coefficients' sizes, above and below the line."""
         bottom = [binary_exponent(c) if c else -math.inf for c in self.denominator.coeffs()]
         return [[term.log_norm for term in self.terms], bottom]
 
     def in_unit(self, unit: int, direction: int, level: int) -> list[tuple[Array, Array]]:
-        """The numerator's values and sizes over ``2**level``, for ``h = direction 2**unit t``."""
+        """This gives the numerator's values and sizes over ``2**level``, in powers of t.
+
+        The distance is ``h = direction * 2**unit * t``.
+        """
         shifts = [term.exponent + unit * j - level for j, term in enumerate(self.terms)]
         return [
             (np.ldexp(term.values * direction**j, shift), np.ldexp(term.sizes, shift))
@@ -62,17 +67,21 @@ class Taylor:
         ]
 
     def denominator_in_unit(self, unit: int, direction: int) -> Polynomial:
+        """This gives the denominator in powers of t, for ``h = direction * 2**unit * t``."""
         scaled = self.denominator(fmpq_poly([0, direction * fmpq(2) ** unit]))
         return Polynomial.of([to_double(value) for value in scaled.coeffs()])
 
     def level(self, unit: int) -> int:
-        """The binary exponent of the largest coefficient in that unit."""
+        """This is the binary exponent of the largest coefficient in that unit."""
         largest = max(term.log_norm + unit * j for j, term in enumerate(self.terms))
         return round(largest) if largest > -math.inf else 0
 
 
 def expand(matrix: PolynomialMatrix, point: fmpq) -> Taylor:
-    """The weights are shifted exactly, so the expansion keeps its accuracy near a multiple root."""
+    """This expands a matrix in powers of the distance from a point.
+
+    The weights are shifted exactly, so the expansion keeps its accuracy near a multiple root.
+    """
     shift = fmpq_poly([point, 1])
     denominator = univariate(matrix.denominator)(shift)
     weights = [univariate(weight)(shift) / denominator[0] for weight, _ in matrix.terms]

@@ -14,7 +14,10 @@ Objective = Callable[[Array], tuple[float, Array]]
 def minimise(
     objective: Objective, x: Array, budget: Budget, iterations: int = 400, gain: float = 1e-11
 ) -> Array:
-    """It stops when five steps lower the value by less than ``gain``, or the time is out."""
+    """This descends from x by BFGS, and returns the last iterate.
+
+    It stops when five steps lower the value by less than ``gain``, or the time is out.
+    """
     value, slope = objective(x)
     inverse, history = np.eye(len(x)), [value]
     for _ in range(iterations if math.isfinite(value) else 0):

@@ -16,13 +16,13 @@ Function = Callable[[Array], float]
 
 
 def in_doubles(polynomial: fmpq_mpoly, units: list[fmpq]) -> Function:
-    """``y -> polynomial(units * y)``, times a power of two that keeps it in range."""
+    """This returns ``y -> polynomial(units * y)``, times a power of two that keeps it in range."""
     evaluate = _all_in_doubles([polynomial], units)
     return lambda y: float(evaluate(y)[0])
 
 
 def root_margin(a: list[fmpq_mpoly], units: list[fmpq]) -> Function:
-    """The least damping ratio of the roots, for coefficients that are functions as above."""
+    """This returns a function of y: the roots' least damping ratio at ``units * y``."""
     evaluate = _all_in_doubles(a, units)
 
     def margin(y: Array) -> float:
@@ -47,9 +47,9 @@ def _all_in_doubles(polynomials: list[fmpq_mpoly], units: list[fmpq]) -> Callabl
 
 
 def nearest_failure(margin: Function, start: Array, scale: float, norm: float) -> Array:
-    """A step ``y`` that makes the norm of ``start + scale*y >= 0`` least, with ``margin(y) <= 0``.
+    """This seeks a step y with ``margin(y) <= 0`` and the least norm of ``start + scale*y >= 0``.
 
-    In these units a tiny island is as easy as a large one.
+    In these units a tiny region of failure is as easy as a large one.
     """
     count, floor = len(start), -start / scale
     steps = np.eye(count) * 1e-3
@@ -76,7 +76,7 @@ def nearest_failure(margin: Function, start: Array, scale: float, norm: float) -
 
 
 def highest_point(function: Function, start: Array) -> Array:
-    """A local maximum in the box ``[-1, 1]``."""
+    """This seeks a local maximum in the box ``[-1, 1]``."""
     unit = abs(function(start)) or 1.0
     found = _minimised(
         lambda y: -function(y) / unit, start, [(-1, 1)] * len(start), "SLSQP", ftol=1e-15

@@ -18,7 +18,7 @@ Projection = Callable[[Array, Array], Model]
 def truncated(
     plant: Model, order: int, discrete: bool = False, budget: Budget | None = None
 ) -> Model:
-    """The balanced truncation, from factors in doubles, as a model in continuous time."""
+    """This returns the balanced truncation, from factors in doubles, in continuous time."""
     budget = budget or Budget()
     A, B, C = rescaled(plant, state_scales(plant))
     T, U = scipy.linalg.rsf2csf(*scipy.linalg.schur(A))
@@ -39,7 +39,7 @@ def truncated(
 
 
 def truncated_by_factors(product: Array, projected: Projection, order: int, plant: Model) -> Model:
-    """The same for ``Lc' Lo`` with graded columns, known to full accuracy in each of them.
+    """This truncates from a ``Lc' Lo`` with graded columns, each known to full accuracy.
 
     Jacobi's method then finds the small singular values accurately too (Demmel and Veselic, 1992).
     ``plant`` is in continuous time.

@@ -14,13 +14,18 @@ from symrobust.numeric.linalg.preconditioning import balancing_with_ports
 
 
 class Model(NamedTuple):
+    """A model is the state-space triple of a strictly proper system."""
+
     A: Array
     B: Array
     C: Array
 
 
 def sylvester(S: Array, T: Array, source: Array, *, transposed: bool = False) -> Array:
-    """``S X + X T' = -source``, or ``S' X + X T = -source``, for quasi-triangular S and T."""
+    """This solves ``S X + X T' = -source``, or ``S' X + X T = -source`` if ``transposed``.
+
+    S and T must be quasi-triangular.
+    """
     flags = {"trana": "T"} if transposed else {"tranb": "T"}
     X, scale, perturbed = scipy.linalg.lapack.dtrsyl(S, T, -source, **flags)
     if not perturbed:
@@ -46,22 +51,24 @@ def _graded_sylvester(S: Array, T: Array, source: Array) -> Array:
 
 
 def is_slow(order: int, budget: Budget) -> bool:
-    """Whether a Schur form and some solves with it could overrun the deadline by a second."""
+    """This tells whether a Schur form and some solves could overrun the deadline by a second."""
     left = budget.remaining
     return is_long(order, budget) or (left is not None and 6e-9 * order**3 > left + 0.3)
 
 
 def state_scales(plant: Model) -> Array:
+    """This finds powers of two that balance the plant's states."""
     A, B, C = map(np.abs, plant)
     return balancing_with_ports(A, B.max(axis=1), C.max(axis=0))
 
 
 def rescaled(plant: Model, s: Array) -> Model:
+    """This returns the plant with its states divided by ``s``."""
     return Model(plant.A * (s / s[:, None]), plant.B / s[:, None], plant.C * s)
 
 
 class Plant:
-    """A plant in Schur coordinates. ``direct`` is a part of the error that no model changes.
+    """This is a plant in Schur coordinates. No model changes the part ``direct`` of the error.
 
     ``noise`` estimates by what share rounding has changed the squared norm. It is infinite if the
     plant does not look stable. ``discrete`` is the A of which this plant is the bilinear image.
@@ -95,7 +102,7 @@ class Plant:
             self.noise = change and change / max(self.norm, change)
 
     def error(self, model: Model) -> tuple[float, Model]:
-        """The squared H2 error and its gradient, for a quasi-triangular stable model."""
+        """This returns the squared H2 error and gradient of a stable quasi-triangular model."""
         Am, Bm, Cm = model
         Q12, P12 = self.projections(model)
         Q22, P22 = sylvester(Am, Am, Bm @ Bm.T), sylvester(Am, Am, Cm.T @ Cm, transposed=True)
@@ -111,33 +118,35 @@ class Plant:
         return value + self.direct, gradient
 
     def resolves(self, error: float) -> bool:
-        """Whether an error of this size stands out from the rounding of the squared norm."""
+        """This tells whether an error of this size stands out from the squared norm's rounding."""
         return error > 1e3 * EPS * self.norm + 1e-299
 
     def projections(self, model: Model) -> tuple[Array, Array]:
+        """These are the blocks of the error's two Gramians that couple the plant to the model."""
         Am, Bm, Cm = model
         return sylvester(self.T, Am, self.B @ Bm.T), sylvester(
             self.T, Am, -self.C.T @ Cm, transposed=True
         )
 
     def projected(self, right: Array, left: Array) -> Model:
+        """This returns the Petrov-Galerkin projection of the plant on the spans of two bases."""
         V, W = (np.linalg.qr(basis)[0] for basis in (right, left))
         dual = np.linalg.solve(W.T @ V, W.T)
         return Model(*map(np.asarray, (dual @ self.T @ V, dual @ self.B, self.C @ V)))
 
 
 def to_continuous(model: Model) -> Model:
-    """A map that keeps the order, differences and the H2 norm of strictly proper models."""
+    """This bilinear map keeps the order, differences and the H2 norm of strictly proper models."""
     identity = np.eye(len(model.A))
     inverse = np.linalg.inv(identity + model.A)
     return Model((model.A - identity) @ inverse, math.sqrt(2) * inverse @ model.B, model.C)
 
 
 class Coordinates:
-    """Stable models near a given one, as vectors that are 0 there and evenly scaled.
+    """These write the stable models near a given one as vectors, 0 there and evenly scaled.
 
-    A is made of blocks ``[[0, w], [-w, -2 d]]``, and ``[-d]`` for an odd order, with the
-    logarithms of w and d as unknowns. So every model is stable, and real poles can become complex.
+    A is made of blocks ``[[0, w], [-w, -2 d]]``, and ``[-d]`` for an odd order, with the logarithms
+    of w and d as unknowns. So every model is stable, and real poles can become complex.
     """
 
     def __init__(self, model: Model) -> None:
@@ -172,10 +181,11 @@ class Coordinates:
         self.size = len(T) + B.size + C.size
 
     def is_near(self, x: Array) -> bool:
-        """A mode that runs far off is lost to the search, so each stage keeps the poles near."""
+        """This tells whether the dampings are near the start, since a search loses a far mode."""
         return bool(np.abs(x[len(self._w) : len(self._unit)]).max() < 4)
 
     def model(self, x: Array) -> Model:
+        """This returns the model at the coordinates x."""
         order, count = len(self._unit), len(self._w)
         w = self._w * np.exp(self._sharp * np.clip(x[:count], -30, 30))
         d = self._d * np.exp(np.clip(x[count:order], -30, 30))
@@ -190,7 +200,7 @@ class Coordinates:
         )
 
     def slope(self, model: Model, gradient: Model) -> Array:
-        """The gradient in these coordinates."""
+        """This takes a gradient by the model's matrices to these coordinates."""
         product, first = model.A * gradient.A, 2 * np.arange(len(self._w))
         w = self._sharp * (product[first, first + 1] + product[first + 1, first])
         d = np.append(product[first + 1, first + 1], product.diagonal()[2 * len(first) :])

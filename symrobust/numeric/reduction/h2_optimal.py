@@ -20,11 +20,13 @@ _MOST_SLSQP_UNKNOWNS = 500
 
 
 def triangular(model: Model) -> Model:
+    """This returns the same model with A in real Schur form."""
     T, U = scipy.linalg.schur(model.A)
     return Model(T, U.T @ model.B, model.C @ U)
 
 
 def largest_error(plants: Sequence[Plant], model: Model) -> float:
+    """This estimates the largest squared H2 error over the plants. It is infinite if unstable."""
     if not all(np.isfinite(part).all() for part in model):
         return math.inf
     model = triangular(model)
@@ -35,7 +37,7 @@ def largest_error(plants: Sequence[Plant], model: Model) -> float:
 
 
 def h2_optimal(plant: Plant, start: Model, budget: Budget) -> Model:
-    """The best local minimum from the start, the dominant poles, and seeded random poles."""
+    """This returns the best local minimum from the start, dominant poles and random poles."""
     found = [start]
     with suppress(OutOfTime):
         for index, model in enumerate(_starts(plant, start, budget)):
@@ -47,7 +49,7 @@ def h2_optimal(plant: Plant, start: Model, budget: Budget) -> Model:
 
 
 def fitted(plants: Sequence[Plant], start: Model, budget: Budget) -> Model:
-    """A local minimum of the largest error, through p-norms; never worse than the start."""
+    """This seeks a local minimum of the largest error by p-norms, no worse than the start."""
     best, lowest = start, largest_error(plants, start)
     for power in (1, 1) if len(plants) == 1 else (4, 32, math.inf, math.inf):
         if budget.remaining == 0:

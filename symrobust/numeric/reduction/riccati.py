@@ -20,7 +20,10 @@ class Infeasible(Exception):
 
 
 class Solution(NamedTuple):
-    """``A + Q G = V T V'`` in Schur form. ``rounding`` estimates the relative error of C Q C'."""
+    """This holds the solution Q, and the Schur form ``A + Q G = V T V'``.
+
+    ``rounding`` estimates the relative error of ``C Q C'``.
+    """
 
     Q: Array
     T: Array
@@ -29,6 +32,7 @@ class Solution(NamedTuple):
 
 
 def by_schur_vectors(A: Array, G: Array, W: Array, C: Array) -> Solution:
+    """This takes Q from the Hamiltonian's stable subspace (Laub), or raises `Infeasible`."""
     n, unit = len(A), math.sqrt(np.abs(W).max() / np.abs(G).max())
     hamiltonian = np.block([[A.T, G * unit], [-W / unit, -A]])
     form, U, stable = scipy.linalg.schur(hamiltonian, sort="lhp")
@@ -43,9 +47,10 @@ def by_schur_vectors(A: Array, G: Array, W: Array, C: Array) -> Solution:
 
 
 def by_newton(A: Array, G: Array, W: Array, C: Array) -> Solution:
-    """From 0 the iterates rise to the solution, or else one of them is not stabilising.
+    """This finds Q by Newton's method, or raises `Infeasible`.
 
-    The residual is formed entry by entry, so fast states do not drown the slow ones.
+    From 0 the iterates rise to the solution, or else one of them is not stabilising. The residual
+    is formed entry by entry, so fast states do not drown the slow ones.
     """
     Q, was_small = np.zeros_like(A), False
     for _ in range(_NEWTON_STEPS):

@@ -26,6 +26,8 @@ from symrobust.numeric.reduction.riccati import STIFFNESS, Infeasible, by_newton
 
 @dataclass(frozen=True)
 class PlantFamily:
+    """These are the plants ``(A + B0 F C0, B, C)`` with ``M1 <= F <= M2``."""
+
     plant: Model
     B0: Array
     C0: Array
@@ -35,11 +37,12 @@ class PlantFamily:
     owners: np.ndarray
 
     def shrunk(self, share: float) -> "PlantFamily":
+        """This returns the family with this share of the range of F, about the same centre."""
         margin = (1 - share) * (self.M2 - self.M1) / 2
         return replace(self, M1=self.M1 + margin, M2=self.M2 - margin)
 
     def evened(self) -> "PlantFamily":
-        """The same family with its states scaled to like sizes. H and N keep their meaning."""
+        """This returns the family with its states scaled alike. H and N keep their meaning."""
         A, B, C = self.plant
         spread = np.abs(self.B0) @ np.abs(self.M2 - self.M1) @ np.abs(self.C0)
         s = state_scales(Model(np.abs(A) + spread, B, C))
@@ -47,24 +50,31 @@ class PlantFamily:
 
     @cached_property
     def A1(self) -> Array:
+        """This is the state matrix at ``F = M1``."""
         return np.asarray(self.plant.A + self.B0 @ self.M1 @ self.C0)
 
     @cached_property
     def poles(self) -> np.ndarray:
-        """At ``F = M1``."""
+        """These are the poles at ``F = M1``."""
         return np.linalg.eigvals(self.A1)
 
     @property
     def is_stable_at_first_end(self) -> bool:
+        """This tells whether the computed poles at ``F = M1`` are stable."""
         return bool(self.poles.real.max() < 0)
 
     @property
     def is_stiff(self) -> bool:
+        """This tells whether the poles are too far apart for the Hamiltonian's Schur form."""
         return bool(-self.poles.real.max() * STIFFNESS < np.abs(self.poles).max())
 
 
 class ScaledBound:
-    """The Riccati solution for given scalings, in the Schur coordinates of its closed loop."""
+    """This is the Riccati solution for given scalings, in its closed loop's Schur coordinates.
+
+    A solution shows that the family is stable, and bounds a model's worst squared H2 error (Haddad
+    and Kapila, 1997). `Infeasible` may only mean that these scalings are poor.
+    """
 
     def __init__(self, family: PlantFamily, H: Array, N: Array) -> None:
         (_, B, C), B0, C0, A1 = family.plant, family.B0, family.C0, family.A1
@@ -92,7 +102,7 @@ class ScaledBound:
         )
 
     def solutions(self, model: Model) -> tuple[Array, Array, Array, Array, Array]:
-        """``Q12``, ``Q22``, ``P12``, ``P22`` and ``K2``."""
+        """This returns the blocks ``Q12``, ``Q22``, ``P12`` and ``P22``, and the gain ``K2``."""
         Am, Bm, Cm = model
         Q12 = sylvester(self.T, Am, self.B @ Bm.T)
         K2 = Q12.T @ self.C0.T @ self._inverse
@@ -107,7 +117,7 @@ class ScaledBound:
         )
 
     def bound(self, model: Model) -> tuple[float, Model, Array, Array]:
-        """For a quasi-triangular model: the bound, and its gradients by the model, H and N."""
+        """This returns the bound for a quasi-triangular model, and its gradients by it, H and N."""
         (_, Bm, Cm), C, K1 = model, self.C, self._K1
         Q12, Q22, P12, P22, K2 = self.solutions(model)
         cross = P12 @ K2 @ self.C0
@@ -128,14 +138,17 @@ class ScaledBound:
         )
 
     def enclosure(self, model: Model) -> tuple[float, float]:
-        """The bound, and an estimate of its error. Its terms cancel where the model is good."""
+        """This returns the bound and its estimated error. Its terms cancel if the model is good."""
         Q12, Q22, *_ = self.solutions(model)
         value = self.constant + float(np.vdot(model.C @ Q22 - 2 * self.C @ Q12, model.C))
         sizes = float(np.vdot(np.abs(model.C) @ np.abs(Q22), np.abs(model.C)))
         return value, self.rounding * abs(self.constant) + 64 * EPS * sizes
 
     def barrier(self) -> tuple[float, Array, Array]:
-        """A number that grows without end where the Riccati equation stops being solvable."""
+        """This returns a barrier for the Riccati equation, and its gradients by H and N.
+
+        The barrier grows without end where the equation stops being solvable.
+        """
         identity, K1 = np.eye(len(self.T)), self._K1
         Y, P = (sylvester(self.T, self.T, identity, transposed=side) for side in (False, True))
         U = 2 * P @ Y @ self.C0.T @ self._inverse
@@ -151,7 +164,7 @@ class ScaledBound:
 
 
 def solved(family: PlantFamily, H: Array, N: Array, budget: Budget) -> ScaledBound:
-    """`ScaledBound` within the budget."""
+    """This makes a `ScaledBound` within the budget."""
     return budget.run(ScaledBound, family, H, N, long=is_slow(2 * len(family.B0), budget))
 
 
@@ -166,7 +179,7 @@ def optimised(
     *,
     hold_model: bool = False,
 ) -> tuple[Model, Array, Array]:
-    """For each weight in turn, a minimum of ``log bound + weight * log barrier``.
+    """This minimises ``log bound + weight * log barrier`` locally, for each weight in turn.
 
     The best scalings lie at the edge of solvability, so a plain descent would stall there.
     """
@@ -229,6 +242,7 @@ def _one_stage(
 
 
 def for_fixed_scalings(scaled: ScaledBound, model: Model, budget: Budget) -> Model:
+    """This seeks the model with the least bound, while the scalings stay as they are."""
     for _ in range(3):
         coordinates = Coordinates(model)
 
@@ -250,7 +264,7 @@ def for_fixed_scalings(scaled: ScaledBound, model: Model, budget: Budget) -> Mod
 def feasible_scalings(
     family: PlantFamily, model: Model, budget: Budget
 ) -> tuple[float, Array, Array]:
-    """The share of the box, grown from its centre, for which scalings were found; and those."""
+    """This grows the box from its centre, and returns the share reached with its H and N."""
     sizes = np.bincount(family.owners, np.linalg.norm(family.C0, axis=1)) / np.bincount(
         family.owners, np.linalg.norm(family.B0, axis=0)
     )

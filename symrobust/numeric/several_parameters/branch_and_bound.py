@@ -14,9 +14,10 @@ _DEPTH = 36
 
 
 def find_doubt(model: BoxModel, gauge: Gauge, radius: fmpq, level: float | None) -> Point | None:
-    """An offset at which the property seems to fail, or near which doubles cannot decide.
+    """This finds an offset where the property seems to fail, or near which doubles cannot decide.
 
-    ``None`` if the closed set is stable, with the squared norm below ``level``.
+    ``None`` shows that the closed set is stable, with the squared norm below ``level``: boxes that
+    pass `certify` cover it. An offset shows nothing until it is checked.
     """
 
     def fails(sample: Sample) -> bool:

@@ -24,10 +24,12 @@ _MOST_NODES = 40
 
 
 def mean_of_quotient(top: Array, bottom: Array, rtol: float, budget: Budget) -> tuple[Array, Array]:
-    """For each cell, the mean and a bound on the rule's error, from Bernstein coefficients.
+    """This returns each cell's mean and a bound on the rule's error, from Bernstein coefficients.
 
-    ``bottom`` is positive. The bound is infinite where a cell should be cut first. A product
-    rule errs by at most the sum of its factors' errors, since its weights are positive.
+    ``bottom`` must be positive. The bound is that of Gauss quadrature for a function that is
+    analytic in a Bernstein ellipse (Trefethen 2013, Theorem 19.3). A product rule errs by at most
+    the sum of its factors' errors, since its weights are positive. The bound leaves out the
+    rounding of the rule's sum, and is infinite where a cell should be cut first.
     """
     count, shape = len(top), top.shape[1:]
     means, errors = np.zeros(count), np.zeros(count)
@@ -95,7 +97,7 @@ def _to_chebyshev(length: int) -> Array:
 def sampled_means(
     function: Callable[[Array], Array], degrees: list[int]
 ) -> Iterator[tuple[Array, Array]]:
-    """Ever better estimates of the means on the unit box, each with an estimate of its error.
+    """This yields ever better estimates of the means on the unit box, with estimated errors.
 
     The rules are exact for polynomials of these degrees. Two of them can agree by chance, so the
     change before the last counts too.

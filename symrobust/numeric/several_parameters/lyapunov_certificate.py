@@ -23,13 +23,18 @@ _MOST_ENTRIES = 2e7
 
 
 class BoxTest(NamedTuple):
+    """This tells whether a certificate holds on a box, and otherwise where to cut the box."""
+
     holds: bool
     # For each axis, how much cutting across it should help.
     scores: Array
 
 
 class Tensors:
-    """Polynomials on a box: Bernstein coefficients times binomials, the variables' axes first."""
+    """This is the arithmetic of polynomials on a box.
+
+    A tensor holds Bernstein coefficients times binomials, with the variables' axes first.
+    """
 
     def __init__(self, count: int, budget: Budget) -> None:
         self.count, self._budget = count, budget
@@ -37,6 +42,7 @@ class Tensors:
     def times(
         self, left: Array, right: Array, operation: Callable[[Any, Any], Any] = np.matmul
     ) -> Array:
+        """This multiplies two polynomials, whose coefficients combine by ``operation``."""
         k = self.count
         shape = tuple(a + b - 1 for a, b in zip(left.shape[:k], right.shape[:k], strict=True))
         total = None
@@ -48,7 +54,7 @@ class Tensors:
         return np.asarray(total)
 
     def plain(self, *tensors: Array) -> list[Array]:
-        """The Bernstein coefficients themselves, all raised to common degrees."""
+        """This returns the Bernstein coefficients themselves, all raised to common degrees."""
         shape = np.max([tensor.shape[: self.count] for tensor in tensors], axis=0).tolist()
         found = []
         for tensor in tensors:
@@ -67,7 +73,7 @@ class Tensors:
         return found
 
     def curvature(self, tensor: Array) -> Array:
-        """The largest second difference along each axis, as a share of their sum."""
+        """This returns the largest second difference along each axis, as a share of their sum."""
         rest = tuple(range(self.count, tensor.ndim))
         squares = []
         for axis in range(self.count):
@@ -77,7 +83,7 @@ class Tensors:
 
 
 def require_size(model: BoxModel, *, performance: bool) -> None:
-    """Refuse a certificate whose Bernstein coefficients would fill the memory."""
+    """This refuses a certificate whose Bernstein coefficients would fill the memory."""
     degrees = model.A.degrees * (1 + model.discrete)
     if performance:
         inputs, outputs = 2 * model.B.degrees, 2 * (model.C.degrees + model.D.degrees)
@@ -91,7 +97,13 @@ def require_size(model: BoxModel, *, performance: bool) -> None:
 
 
 def certify(model: BoxModel, box: Box, level: float | None) -> BoxTest:
-    """Whether the box is stable, with the squared norm below ``level``. Its vertices seem so."""
+    """Success shows that the box is stable, with the squared norm below any ``level`` given.
+
+    The vertices must seem stable. With an allowance for rounding, the Lyapunov inequality holds for
+    every Bernstein coefficient, and so on the box (the convex hull property). Lyapunov's theorem
+    then gives stability, and a matrix that satisfies the Gramian's equation as an inequality is
+    above the Gramian. Failure may only mean that the box is too wide.
+    """
     tensors, n, degrees = Tensors(len(box), model.budget), model.states, model.A.degrees
     linear = np.minimum(degrees if level is None else degrees + model.B.degrees, 1)
 
@@ -161,6 +173,7 @@ def _eigenvalues(matrices: Array, budget: Budget) -> Array:
 
 
 def is_definite(matrices: Array) -> bool:
+    """This tells whether every matrix has a Cholesky factor. The caller allows for rounding."""
     try:
         return bool(np.isfinite(np.linalg.cholesky(matrices)).all())
     except np.linalg.LinAlgError:

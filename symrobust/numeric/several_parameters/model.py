@@ -49,7 +49,7 @@ class _Part:
 
 
 class BoxModel:
-    """Balanced at a centre. Points are in the parameters' own units."""
+    """This is a model in doubles, balanced at a centre. Points are in the parameters' own units."""
 
     def __init__(
         self, model: PolynomialModel, centre: Point, *, performance: bool, budget: Budget
@@ -79,7 +79,7 @@ class BoxModel:
         )
 
     def margin(self, point: Point, gamma: float | None) -> float:
-        """Positive where the property seems to hold, and continuous across its boundary."""
+        """This is positive where the property seems to hold, and continuous across its boundary."""
         self.budget.check()
         A, bottom = self.A.at(point)
         if not bottom or not np.isfinite(A / bottom).all():
@@ -93,18 +93,23 @@ class BoxModel:
 
 @dataclass(frozen=True)
 class Sample:
-    """``H2^2 = (tr(weight Y) + direct) / scale``, where Y solves the equation for ``source``."""
+    """A sample is the model at one point, with no bounds on its errors.
+
+    The squared H2 norm is ``(tr(weight Y) + direct) / scale``.
+    """
 
     model: BoxModel
     point: Point
 
     @cached_property
     def dynamics(self) -> tuple[Array, float]:
+        """These are the numerator and the denominator of A."""
         self.model.budget.check()
         return self.model.A.at(self.point)
 
     @cached_property
     def size(self) -> float:
+        """This bounds the norm of A's numerator, before its terms cancel."""
         return norm_bound(self.model.A.size_at(self.point))
 
     @cached_property
@@ -118,22 +123,24 @@ class Sample:
 
     @cached_property
     def X(self) -> Array | None:
-        """The solution for the identity as the source."""
+        """This solves the Lyapunov equation for the identity, if the point seems stable."""
         X = self._solved(np.eye(self.model.states))
         return X if X is not None and np.isfinite(X).all() else None
 
     @cached_property
     def Y(self) -> Array | None:
+        """This solves the Lyapunov equation for `source`, if the point seems stable."""
         return self._solved(self.source)
 
     @cached_property
     def source(self) -> Array:
+        """This is ``B B'``, for the numerator of B."""
         B = self.model.B.at(self.point)[0]
         return B @ B.T
 
     @cached_property
     def ports(self) -> tuple[Array, float, float]:
-        """``weight``, ``direct`` and ``scale``."""
+        """These are the ``weight``, ``direct`` and ``scale`` of the squared norm."""
         (_, b), (C, c), (D, d) = (
             part.at(self.point) for part in (self.model.B, self.model.C, self.model.D)
         )
@@ -145,6 +152,7 @@ class Sample:
 
     @cached_property
     def norm(self) -> float:
+        """This is the squared H2 norm, or infinity where the point seems unstable or undefined."""
         weight, direct, scale = self.ports
         value = (
             math.inf if self.Y is None or not scale else (np.vdot(weight, self.Y) + direct) / scale
@@ -165,7 +173,7 @@ class Sample:
 def on_box(
     model: BoxModel, box: Box, degrees: np.ndarray, value: Callable[[Sample], Array | float]
 ) -> Array:
-    """A polynomial's Bernstein coefficients, times their binomials, from its values at nodes."""
+    """This interpolates a polynomial, and returns its Bernstein coefficients times binomials."""
     nodes = [
         [low + (high - low) * fmpq(j, max(degree, 1)) for j in range(degree + 1)]
         for (low, high), degree in zip(box, degrees.tolist(), strict=True)
@@ -180,5 +188,6 @@ def on_box(
 
 @lru_cache(maxsize=64)
 def interpolation(degree: int) -> Array:
+    """This matrix takes values at even nodes to Bernstein coefficients times binomials."""
     t, powers = np.linspace(0, 1, degree + 1)[:, None], np.arange(degree + 1)
     return np.asarray(np.linalg.inv(t**powers * (1 - t) ** (degree - powers)), np.float64)
