@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -70,12 +70,13 @@ def read_ranges(system: UncertainSystem, over: Any, bits: int) -> list[Span]:
 
 
 def just_inside(span: Span, bits: int) -> Span:
-    """The span with its exact ends moved inward to fractions, by a relative ``2**-bits``."""
+    """The span with its exact ends moved inward to fractions, by at most a relative 2^-bits."""
 
     def moved(end: RangeEnd, direction: int) -> RangeEnd:
         if end.root is None:
             return end
-        return RangeEnd.at(to_fmpq(end.root.enclosure(bits, Budget()).far(direction)))
+        near = _narrowed(end, bits)
+        return RangeEnd.at(near.upper if direction > 0 else near.lower)
 
     return moved(span[0], 1), moved(span[1], -1)
 
@@ -113,7 +114,31 @@ def _span(system: UncertainSystem, parameter: Parameter, source: Any, bits: int)
             "is reversed or empty" if exact else "is reversed, or its ends are not known apart"
         )
         raise ModelError(f"over: The range {shown} {problem}. Put the lower end first.")
+    return _resolved(left, right, bits)
+
+
+def _resolved(left: RangeEnd, right: RangeEnd, bits: int) -> Span:
+    """The span with its exact ends known to ``2**-bits`` of its width.
+
+    The bounds on the ends of a narrow range may overlap, and then no box lies between them.
+    """
+    share = fmpq(2) ** -bits
+    while any(
+        end.upper - end.lower >= (right.lower - left.upper) * share
+        for end in (left, right)
+        if end.root is not None
+    ):
+        bits *= 2
+        left, right = _narrowed(left, bits), _narrowed(right, bits)
     return left, right
+
+
+def _narrowed(end: RangeEnd, bits: int) -> RangeEnd:
+    if end.root is None or end.lower == end.upper:
+        return end
+    found = end.root.enclosure(bits, Budget())
+    lower, upper = max(end.lower, to_fmpq(found.lower)), min(end.upper, to_fmpq(found.upper))
+    return replace(end, lower=lower, upper=upper)
 
 
 def _end(source: Any, own: bool, bits: int) -> RangeEnd:

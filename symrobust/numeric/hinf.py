@@ -9,16 +9,25 @@ import scipy.linalg
 from flint import fmpq
 
 from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.specifications.uncertainty_set import Point
 from symrobust.numeric.linalg.floating_point import EPS, norm_bound
 from symrobust.numeric.several_parameters.lyapunov_certificate import Tensors, is_definite
-from symrobust.numeric.several_parameters.model import BoxModel, Sample, interpolation, on_box
+from symrobust.numeric.several_parameters.model import (
+    BoxModel,
+    Sample,
+    even_nodes,
+    interpolation,
+    on_box,
+)
 
 
 class GainCertificates:
     """This tests intervals of one parameter for an H-infinity norm below ``gain``."""
 
     def __init__(self, model: BoxModel, gain: float) -> None:
-        self._model, self._gain = model, gain
+        self._model, self._matrices = model, (model.A, model.B, model.C, model.D)
+        ports = model.port_scale / np.sqrt(gain)
+        self._scales = 1.0, ports, 1 / (ports * gain * np.sqrt(model.rate)), 1 / gain
         self._storage: dict[fmpq, Array | None] = {}
         self._share = 0.25
 
@@ -35,12 +44,10 @@ class GainCertificates:
         inequality is definite, after an allowance for rounding. So the inequality holds throughout
         (the convex hull property), no pole can reach the boundary, and the bounded real lemma
         applies. False may only mean that the step is too long.
-
-        The allowance does not cover terms that are far larger than their sum in a matrix.
         """
         model, tensors, n = self._model, Tensors(1, self._model.budget), self._model.states
         box = ((min(one, other), max(one, other)),)
-        degrees = sum(part.degrees for part in (model.A, model.B, model.C, model.D))
+        degrees = sum(part.degrees for part in self._matrices)
         whole = on_box(model, box, np.asarray(degrees), self._cleared)
         unit = on_box(model, box, np.asarray(degrees), lambda sample: self._parts(sample)[1])
         X = np.array([self._storage[end] for end in box[0]])
@@ -60,28 +67,36 @@ class GainCertificates:
             change = half + half.swapaxes(1, 2)
         change, supply = tensors.plain(change, square(signals) - square(outputs))
         size = norm_bound(np.abs(whole).max(axis=0)) + np.abs(unit).max()
+        # The entries are rounded relative to their terms, which may be far larger than their sum.
+        terms = max(self._size_of_terms(point) for point in even_nodes(box, np.asarray(degrees)))
+        size += EPS * terms
         conditioning = np.abs(interpolation(max(len(whole) - 1, 1))).sum(axis=1).max() ** 2
         noise = (
             EPS
             * (8 + np.sqrt(n))
             * conditioning
-            * size**2
+            * size
+            * max(size, terms)
             * (np.linalg.norm(X, axis=(1, 2)).max() + 1)
         )
         return is_definite(supply - change - noise * np.eye(n + inputs))
 
     def _parts(self, sample: Sample) -> tuple[list[Array], float]:
         """A, B, C and D for the bound 1, and the product of their denominators."""
-        model = self._model
-        pairs = [part.at(sample.point) for part in (model.A, model.B, model.C, model.D)]
-        A, B, C, D = (top / bottom for top, bottom in pairs)
-        scale = model.port_scale / np.sqrt(self._gain)
-        return [
-            A,
-            B * scale,
-            C / (scale * self._gain) / np.sqrt(model.rate),
-            D / self._gain,
-        ], float(np.prod([b for _, b in pairs]))
+        pairs = [part.at(sample.point) for part in self._matrices]
+        scaled = [
+            top / bottom * scale for (top, bottom), scale in zip(pairs, self._scales, strict=True)
+        ]
+        return scaled, float(np.prod([bottom for _, bottom in pairs]))
+
+    def _size_of_terms(self, point: Point) -> float:
+        """A bound on the norm of the cleared matrices before their terms cancel."""
+        bottoms = [abs(part.at(point)[1]) for part in self._matrices]
+        A, B, C, D = (
+            part.size_at(point) * scale / bottom
+            for part, scale, bottom in zip(self._matrices, self._scales, bottoms, strict=True)
+        )
+        return norm_bound(np.block([[A, B], [C, D]])) * float(np.prod(bottoms))
 
     def _cleared(self, sample: Sample) -> Array:
         (A, B, C, D), unit = self._parts(sample)

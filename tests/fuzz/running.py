@@ -86,6 +86,9 @@ def _described(error):
 def _is_true_refusal(case, error):
     if case.excuse and re.search(case.excuse, str(error)):
         return True
+    if isinstance(error, sr.ModelError) and "The number of terms is too large" in str(error):
+        # The manual states this limit on reading, and the message has the count.
+        return True
     if isinstance(error, sr.LimitError):
         # A method that was asked for by name may reach its limits; "auto" has others to try.
         return "timeout" in str(error) or case.options.method in ("exact", "numeric", "companion")

@@ -143,14 +143,7 @@ def test_gain_steps_stop_before_a_peak_just_above_the_bound(dt):
     assert safe(2 + 1e-6) > 1 - 1e-5
 
 
-UNCOVERED = pytest.mark.xfail(
-    reason="The allowance for rounding uses the size of A after its terms have cancelled.",
-    raises=AssertionError,
-    strict=True,
-)
-
-
-@pytest.mark.parametrize("scale", [20, pytest.param(10**9, marks=UNCOVERED)])
+@pytest.mark.parametrize("scale", [20, 10**9])
 def test_a_gain_that_only_rounding_brought_below_the_bound_is_refused(scale):
     # The norm is exactly 2 at q = 1/3, where the pole -1/2 is what remains of larger terms.
     ends, misled = (fmpq(1, 3) - fmpq(1, 10**30), fmpq(1, 3)), 0

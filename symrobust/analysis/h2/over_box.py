@@ -11,12 +11,12 @@ from symrobust.analysis.bracketing import Bracket, compare_with_one
 from symrobust.analysis.h2.box_maximum import largest_norm
 from symrobust.analysis.h2.box_mean import mean_of_polynomials, sampled_mean
 from symrobust.analysis.h2.centred_norm import CentredNorm
-from symrobust.analysis.ranges import RangeEnd, Span
+from symrobust.analysis.ranges import Span
 from symrobust.analysis.several_parameters.dispatch import BoxKernel, RadiusSearch
 from symrobust.analysis.several_parameters.exact_radius import ExactRadius
-from symrobust.base.budget import Budget, OutOfTime
+from symrobust.base.budget import OutOfTime
 from symrobust.base.decimals import short_text
-from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
+from symrobust.base.rationals import Bound, is_infinite, to_fraction
 from symrobust.exact.positivity.on_box import find_obstacle
 from symrobust.exact.several_parameters.rounded_factors import guards_about
 from symrobust.model.specifications.uncertainty_set import Box, Gauge
@@ -28,42 +28,17 @@ _AT_THE_EDGE = "the box reaches the stability boundary, and the mean may be infi
 
 
 def worst_over_box(kernel: BoxKernel, spans: list[Span]) -> Finding:
-    inner, outer = _on_both(_worst, kernel, [_resolved(span, kernel) for span in spans])
+    inner, outer = _on_both(_worst, kernel, spans)
     return inner if inner is outer else _judged(replace(inner, upper=outer.upper), outer, kernel)
 
 
 def mean_over_box(kernel: BoxKernel, spans: list[Span]) -> Finding:
-    spans = [_resolved(span, kernel) for span in spans]
     inner, outer = _on_both(_mean, kernel, spans)
     # The norm is not negative, so its integral grows with the box.
     ratio = math.prod(to_fraction((b.lower - a.upper) / (b.upper - a.lower)) for a, b in spans)
     if inner is outer:
         return inner if is_infinite(inner.lower) else replace(inner, lower=inner.lower * ratio)
     return _judged(Finding(inner.lower * ratio, outer.upper / ratio, inner.reason), outer, kernel)
-
-
-def _resolved(span: Span, kernel: BoxKernel) -> Span:
-    """The span with its irrational ends known far more closely than its width.
-
-    The bounds on the ends of a narrow range may overlap, and then no box lies between them.
-    """
-
-    def narrowed(end: RangeEnd, bits: int) -> RangeEnd:
-        if end.root is None or end.lower == end.upper:
-            return end
-        found = end.root.enclosure(bits, Budget())
-        lower, upper = max(end.lower, to_fmpq(found.lower)), min(end.upper, to_fmpq(found.upper))
-        return replace(end, lower=lower, upper=upper)
-
-    (left, right), bits = span, kernel.options.bits
-    while any(
-        end.upper - end.lower >= (right.lower - left.upper) * kernel.options.tolerance / 64
-        for end in (left, right)
-        if end.root is not None
-    ):
-        bits *= 2
-        left, right = narrowed(left, bits), narrowed(right, bits)
-    return left, right
 
 
 def _on_both(

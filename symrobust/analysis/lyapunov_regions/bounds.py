@@ -188,7 +188,9 @@ def _regions(
 
     def keywords(found: Finding, far: Bound = math.inf) -> dict[str, Any]:
         """A side that is only known to lie beyond ``far`` counts as converged."""
-        loose = not (found.is_within(tolerance) or found.lower >= far or found.upper <= -far)
+        is_open = is_infinite(found.lower) or is_infinite(found.upper)
+        is_beyond = is_open and (found.lower >= far or found.upper <= -far)
+        loose = not (found.is_within(tolerance) or is_beyond)
         reason = "doubles give no more digits here; the method 'exact' does" if loose else None
         reasons.append(reason)
         return labels | {

@@ -34,10 +34,10 @@ def gcd(one: Univariate, other: Univariate, budget: Budget) -> Univariate:
     a, b = a / common, b / common
     if not _are_coprime(*(RealPolynomial.of(constants, p) for p in (a, b))):
         while b:
-            b = _normalised(b, constants)
+            b = _normalised(b, constants, budget)
             a, b = b, _trimmed(_pseudo_division(a, b, constants, budget)[1], constants)
         common *= a
-    return without_common_number([common], constants)[0]
+    return without_common_number([common], constants, budget)[0]
 
 
 def divided(polynomials: list[Univariate], divisor: Univariate, budget: Budget) -> list[Univariate]:
@@ -48,17 +48,19 @@ def divided(polynomials: list[Univariate], divisor: Univariate, budget: Budget) 
         return [p / divisor for p in polynomials]  # type: ignore[operator]
     factor, *multiples = in_common(divisor, *polynomials)
     constants, steps = factor.constants, max(p.degree() for p in multiples) - factor.degree() + 1
-    bottom = _normalised(_trimmed(factor.symbols, constants), constants)
+    bottom = _normalised(_trimmed(factor.symbols, constants), constants, budget)
     quotients = [
         _pseudo_division(_trimmed(p.symbols, constants), bottom, constants, budget, steps)[0]
         for p in multiples
     ]
-    return without_common_number(quotients, constants)
+    return without_common_number(quotients, constants, budget)
 
 
-def without_common_number(symbols: list[fmpq_mpoly], constants: Constants) -> list[Univariate]:
+def without_common_number(
+    symbols: list[fmpq_mpoly], constants: Constants, budget: Budget
+) -> list[Univariate]:
     """The polynomials, which are not all 0, over the common factor of their coefficients."""
-    return [simplest(constants, part) for part in _primitive(symbols, constants)]
+    return [simplest(constants, part) for part in _primitive(symbols, constants, budget)]
 
 
 def square_free(polynomial: Univariate, budget: Budget) -> Univariate:
@@ -93,22 +95,23 @@ def _trimmed(polynomial: fmpq_mpoly, constants: Constants) -> fmpq_mpoly:
     return polynomial
 
 
-def _primitive(symbols: list[fmpq_mpoly], constants: Constants) -> list[fmpq_mpoly]:
+def _primitive(symbols: list[fmpq_mpoly], constants: Constants, budget: Budget) -> list[fmpq_mpoly]:
     symbols = [constants.reduced(p) for p in symbols]
     numbers = (x for p in symbols for x in constants.coefficients(p).values())
-    content = without_content(numbers, Budget())[0]
+    content = without_content(numbers, budget)[0]
     parts = [p / content for p in symbols]
     unit = reduce(fmpq.gcd, (value for part in parts for value in part.coeffs()))
     return [part / unit for part in parts]
 
 
-def _normalised(polynomial: fmpq_mpoly, constants: Constants) -> fmpq_mpoly:
+def _normalised(polynomial: fmpq_mpoly, constants: Constants, budget: Budget) -> fmpq_mpoly:
     """A multiple whose leading coefficient has no algebraic constant. That keeps Euclid's short."""
     degree, lead = _lead(polynomial, constants)
     factor, product = constants.rationalising(lead)
     power = constants.context.gen(0) ** degree
+    allow_product(polynomial, factor, budget, work=10)
     polynomial = constants.reduced((polynomial - lead * power) * factor) + product * power
-    (polynomial,) = _primitive([polynomial], constants)
+    (polynomial,) = _primitive([polynomial], constants, budget)
     return polynomial / polynomial.leading_coefficient()
 
 

@@ -108,7 +108,7 @@ class RealGuardians:
             top, bottom = top + bottom * real(direct.numerator), bottom * real(direct.denominator)
             parts: list[Univariate] = [top, bottom]
             if self.table.is_small:
-                parts = without_common_number([top.symbols, bottom.symbols], self.constants)
+                parts = without_common_number([top.symbols, bottom.symbols], self.constants, budget)
             self._norm = Quotient(*divided(parts, gcd(parts[0], parts[1], budget), budget))
         return self._norm
 

@@ -161,17 +161,24 @@ class _Fraction:
     ) -> None:
         self.L, R = _thin_factors(np.hstack([part for _, part in terms]), budget)
         factors = [_thin_factors(part, budget) for part in np.split(R, len(terms), axis=1)]
-        self._sources = [right for _, right in factors]
-        self._terms = [
-            (_signal(index, monomial), left)
-            for index, ((monomial, _), (left, _)) in enumerate(zip(terms, factors, strict=True))
-        ]
         self._denominator = {_signal(-1, monomial): c for monomial, c in denominator.items()}
-        ends = [*(signal for signal, _ in self._terms), *self._denominator]
-        self.channels = {
-            signal[:length]: len(R if signal[0] == -1 else self._sources[int(signal[0])])
-            for signal in ends
-            for length in range(2, len(signal) + 1)
+        monomials = [monomial for monomial, _ in terms]
+        self._sources = [right for _, right in factors]
+        self._terms = [(_signal(i, monomials[i]), left) for i, (left, _) in enumerate(factors)]
+        self.channels = self._channels()
+        # With the input as their one source, terms share their products, as in Horner's scheme.
+        whole = [_signal(0, monomial) for monomial in monomials]
+        inputs = R.shape[1] // len(terms)
+        apart = sum(count for signal, count in self.channels.items() if signal[0] != -1)
+        if inputs * len(_products(whole)) < apart:
+            self._sources = [identity_of(inputs)]
+            self._terms = list(zip(whole, np.split(R, len(terms), axis=1), strict=True))
+            self.channels = self._channels()
+
+    def _channels(self) -> dict[Signal, int]:
+        return {
+            signal: self.L.shape[1] if signal[0] == -1 else len(self._sources[int(signal[0])])
+            for signal in _products([*(signal for signal, _ in self._terms), *self._denominator])
         }
 
     def signals(
@@ -208,6 +215,11 @@ class _Fraction:
 
 def _signal(source: int, monomial: Monomial) -> Signal:
     return (source, *(name for name, power in monomial for _ in range(power)))
+
+
+def _products(ends: list[Signal]) -> list[Signal]:
+    """The signals on the way to these, each after the one that it multiplies."""
+    return list(dict.fromkeys(end[:size] for end in ends for size in range(2, len(end) + 1)))
 
 
 def _thin_factors(M: np.ndarray, budget: Budget) -> tuple[np.ndarray, np.ndarray]:

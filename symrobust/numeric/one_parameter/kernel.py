@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.base.budget import Budget, OutOfTime
-from symrobust.base.decimals import short_text
+from symrobust.base.decimals import decimal_exponent, short_text
 from symrobust.base.rationals import to_double, to_fmpq, to_fraction
 from symrobust.errors import LimitError
 from symrobust.model.algebra.constant_matrix import checked_double
@@ -246,5 +246,5 @@ def _short_decimal(point: fmpq, left: fmpq, right: fmpq) -> fmpq:
     """The point without digits that mean nothing, and still in the range."""
     if point in (left, right):
         return point
-    cell = fmpq(10) ** (math.floor(math.log10(to_double(right - left))) - 15)
+    cell = fmpq(10) ** (decimal_exponent(right - left) - 15)
     return min(max(round(point / cell) * cell, left), right)

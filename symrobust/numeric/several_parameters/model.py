@@ -174,16 +174,21 @@ def on_box(
     model: BoxModel, box: Box, degrees: np.ndarray, value: Callable[[Sample], Array | float]
 ) -> Array:
     """This interpolates a polynomial, and returns its Bernstein coefficients times binomials."""
-    nodes = [
-        [low + (high - low) * fmpq(j, max(degree, 1)) for j in range(degree + 1)]
-        for (low, high), degree in zip(box, degrees.tolist(), strict=True)
-    ]
-    values = np.array([value(model.sample(point)) for point in product(*nodes)])
+    values = np.array([value(model.sample(point)) for point in even_nodes(box, degrees)])
     values = values.reshape(*(degrees + 1), *values.shape[1:])
     for axis, degree in enumerate(degrees.tolist()):
         if degree > 1:
             values = np.moveaxis(np.tensordot(interpolation(degree), values, (1, axis)), 0, axis)
     return values
+
+
+def even_nodes(box: Box, degrees: np.ndarray) -> list[Point]:
+    """These are the points at which `on_box` samples a polynomial of these degrees."""
+    nodes = [
+        [low + (high - low) * fmpq(j, max(degree, 1)) for j in range(degree + 1)]
+        for (low, high), degree in zip(box, degrees.tolist(), strict=True)
+    ]
+    return list(product(*nodes))
 
 
 @lru_cache(maxsize=64)

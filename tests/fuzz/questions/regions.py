@@ -87,7 +87,7 @@ def lyapunov_regions(rng, family):
                 ("hull", hull.left, -left),
                 ("hull", hull.right, right),
             ):
-                judge.number(found, truth, name, open_ended=mp.isinf(truth))
+                judge.number(found, truth, name, open_ended=name == "hull" or mp.isinf(truth))
         if "max_cost" in given:
             within_cost = bounds(result.cost_bound)[0] <= real(given["max_cost"]) * (1 + ACCURACY)
             judge.require(
