@@ -151,3 +151,11 @@ def test_a_decay_rate_in_discrete_time_is_proved():
     interval = sr.stability_interval(System("q", dt=0.5), region=sr.Region(decay=2))
     assert holds(interval.right, 1 / E)
     assert interval.guarantee == "proved"
+
+
+def test_a_mean_whose_denominator_is_rational_with_a_double_root():
+    # The squared norm is pi^2 / (2 (q + 1)^2).
+    mean = sr.average_h2_squared(System("-(q + 1)^2", "pi", 1), (0, 1), digits=30)
+    assert mean.guarantee == "proved"
+    assert holds(mean, pi**2 / 4)
+    assert is_narrow(mean, 30)

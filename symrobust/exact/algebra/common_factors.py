@@ -45,7 +45,9 @@ def divided(polynomials: list[Univariate], divisor: Univariate, budget: Budget) 
     if divisor.degree() == 0:
         return polynomials
     if isinstance(divisor, fmpz_poly) and all(isinstance(p, fmpz_poly) for p in polynomials):
-        return [p / divisor for p in polynomials]  # type: ignore[operator]
+        # By Gauss's lemma, the quotients by a primitive factor have integer coefficients.
+        primitive = divisor / divisor.content()
+        return [p / primitive for p in polynomials]  # type: ignore[operator]
     factor, *multiples = in_common(divisor, *polynomials)
     constants, steps = factor.constants, max(p.degree() for p in multiples) - factor.degree() + 1
     bottom = _normalised(_trimmed(factor.symbols, constants), constants)
