@@ -159,3 +159,11 @@ def test_a_mean_whose_denominator_is_rational_with_a_double_root():
     assert mean.guarantee == "proved"
     assert holds(mean, pi**2 / 4)
     assert is_narrow(mean, 30)
+
+
+def test_a_mean_whose_denominator_cancels_to_1500_digits():
+    near = Rational(math.isqrt(2 * 10**3000), 10**1500)
+    mean = sr.average_h2_squared(System(-1, f"q/(sqrt(2) - {near})", 1), (0, 1), method="exact")
+    # The squared norm is q^2 / (2 (sqrt(2) - near)^2), and this form of its mean does not cancel.
+    assert holds(mean, (sqrt(2) + near) ** 2 / (6 * (2 - near**2) ** 2))
+    assert (mean.guarantee, mean.converged) == ("proved", True)

@@ -59,6 +59,8 @@ def _with_constants(
                 return arb("nan")
             poles += [(root, order) for root in roots]
         numerator, denominator = as_balls(top), as_balls(bottom)
+        if denominator[bottom.degree()].contains(0):
+            return arb("nan")
         whole = (numerator // denominator).integral()
         series = [acb_poly(numerator)], [acb_poly(denominator)]
         parts = (_integral_of_pole(series, pole, order, a, b).real for pole, order in poles)
