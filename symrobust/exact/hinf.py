@@ -43,7 +43,10 @@ _LONG_WORK = 200_000
 
 
 class GainGuard:
-    """For points at which the model is defined and stable."""
+    """This class decides exactly whether the H-infinity norm is below a gain.
+
+    Its answers hold only at points where the model is defined and stable, which the caller checks.
+    """
 
     def __init__(self, guardians: Guardians | RealGuardians, gain: fmpq, budget: Budget) -> None:
         self._constants: Constants | None = None
@@ -92,7 +95,11 @@ class GainGuard:
         self._factors = [(self._curve(terms), self._curve(other)[0]) for terms, other in found]
 
     def is_below_at(self, point: fmpq) -> bool:
-        """The matrix is definite at frequency 0 (Sylvester), and singular at no other."""
+        """Return whether the norm at the point is strictly below the gain. Both answers are proved.
+
+        It is so exactly if ``gain^2 I - G^H G`` is positive definite at frequency 0 (Sylvester's
+        criterion), and is singular at no other frequency, infinity included.
+        """
         definite = all(sign_at(minor, point) > 0 for minor in self._minors)
         line = _at(self._whole, point)
         return definite and line.degree() == self._full_degree and not self._has_root(line)
@@ -107,7 +114,14 @@ class GainGuard:
         return [simplest(self._constants, rational_polynomial(part)) for part in curve]
 
     def first_loss(self, origin: fmpq, direction: int, limit: RealRoot | None) -> RealRoot | None:
-        """The nearest point before ``limit`` that is not below, from an origin that is."""
+        """Return the nearest point before ``limit`` at which the norm reaches the gain.
+
+        The norm must be below the gain at the origin, and the model stable up to the limit.
+        ``None`` proves that the norm stays below. Roots move continuously, so a factor of the
+        determinant gains a root ``x >= 0`` only where its first coefficient, its last one or its
+        discriminant is 0. Sturm's theorem decides where the norm only touches the gain. With
+        irrational constants, that case and a degenerate factor raise `Undecided`.
+        """
         best, budget = limit, self._budget
         for curve, discriminant in self._factors:
             for guard in (curve[0] * curve[-1], discriminant):

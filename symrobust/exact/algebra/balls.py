@@ -15,27 +15,33 @@ FIRST_BITS = 128
 
 
 def to_rational(point: arb) -> fmpq:
-    """The midpoint of a ball."""
+    """Return the midpoint of a finite ball, exactly."""
     mantissa, exponent = point.mid().man_exp()
     return mantissa * fmpq(2) ** int(exponent)
 
 
 def bounds(ball: arb) -> tuple[fmpq, fmpq]:
+    """Return the two ends of a finite ball, exactly."""
     middle, radius = to_rational(ball), to_rational(ball.rad())
     return middle - radius, middle + radius
 
 
 def middle_and_radius(found: Finding) -> tuple[fmpq, fmpq]:
+    """Return the midpoint and the half-width of a finite enclosure, exactly."""
     lower, upper = to_fmpq(found.lower), to_fmpq(found.upper)
     return (lower + upper) / 2, (upper - lower) / 2
 
 
 def spanning(lower: fmpq, upper: fmpq) -> arb:
+    """Return a ball that holds both numbers, and so all those between them."""
     return arb(lower).union(arb(upper))
 
 
 def padded(lower: fmpq, upper: fmpq, bits: int) -> Finding:
-    """Bounds on a grid, one cell wider than needed, so that more bits give nested bounds."""
+    """Round the bounds outward to a binary grid. Equal bounds stay exact.
+
+    Each side gets one spare cell, so that more bits give nested bounds.
+    """
     if lower == upper:
         return Finding.exactly(lower)
     cell = fmpq(2) ** (binary_exponent(max(abs(lower), abs(upper))) - bits - 2)
@@ -44,7 +50,11 @@ def padded(lower: fmpq, upper: fmpq, bits: int) -> Finding:
 
 
 def accurate(evaluate: Callable[[int], arb], bits: int, budget: Budget) -> arb:
-    """A nonzero quantity to so many bits, from a function of the working precision."""
+    """Return a ball with so many correct bits, from a function of the working precision.
+
+    The precision rises until the ball is narrow enough. The quantity must not be 0: unless its ball
+    is exact, the search would last until the time runs out.
+    """
     extra = 64
     while True:
         budget.check()
@@ -56,12 +66,12 @@ def accurate(evaluate: Callable[[int], arb], bits: int, budget: Budget) -> arb:
 
 
 def enclose(evaluate: Callable[[int], arb], bits: int, budget: Budget) -> Finding:
-    """As ``accurate``, but with fewer bits and a reason if the time runs out on the way."""
+    """Return the bounds that `accurate` finds, or wider ones and a reason if time runs out."""
     return by_stages(lambda b: padded(*bounds(accurate(evaluate, b + 6, budget)), b), bits, budget)
 
 
 def by_stages(find: Callable[[int], Finding], bits: int, budget: Budget) -> Finding:
-    """``find(bits)``; under a timeout, the best of a rising series of accuracies."""
+    """Return ``find(bits)``, or under a timeout the best of a rising series of accuracies."""
     if budget.timeout is None:
         return find(bits)
     reached = min(bits, FIRST_BITS)

@@ -18,7 +18,12 @@ from symrobust.exact.algebra.ring import allow_product, without_content
 
 
 def gcd(one: Univariate, other: Univariate, budget: Budget) -> Univariate:
-    """The greatest common divisor over the real numbers, up to a factor that is a number."""
+    """Return the greatest common divisor over the real numbers, up to a constant factor.
+
+    With irrational coefficients this is Euclid's algorithm, first in balls and then in symbols. A
+    remainder counts as 0 only where that is proved, so a factor that is nearly shared is never
+    returned. `Undecided` means that a leading coefficient could not be told from 0.
+    """
     if isinstance(one, fmpz_poly) and isinstance(other, fmpz_poly):
         return one.gcd(other)
     if not (one and other):
@@ -41,7 +46,10 @@ def gcd(one: Univariate, other: Univariate, budget: Budget) -> Univariate:
 
 
 def divided(polynomials: list[Univariate], divisor: Univariate, budget: Budget) -> list[Univariate]:
-    """The quotients by a common factor, all times one number that is not 0."""
+    """Return the quotients by a common factor, all multiplied by one number that is not 0.
+
+    The caller must know that the divisor divides each polynomial.
+    """
     if divisor.degree() == 0:
         return polynomials
     if isinstance(divisor, fmpz_poly) and all(isinstance(p, fmpz_poly) for p in polynomials):
@@ -59,11 +67,12 @@ def divided(polynomials: list[Univariate], divisor: Univariate, budget: Budget) 
 
 
 def without_common_number(symbols: list[fmpq_mpoly], constants: Constants) -> list[Univariate]:
-    """The polynomials, which are not all 0, over the common factor of their coefficients."""
+    """Divide polynomials, which are not all 0, by the common factor of their coefficients."""
     return [simplest(constants, part) for part in _primitive(symbols, constants)]
 
 
 def square_free(polynomial: Univariate, budget: Budget) -> Univariate:
+    """Return a polynomial with the same roots, all of them simple. The input must not be 0."""
     return divided([polynomial], gcd(polynomial, polynomial.derivative(), budget), budget)[0]
 
 

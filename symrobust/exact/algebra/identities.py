@@ -19,7 +19,7 @@ _ONE = Scalar.of(1)
 
 
 def tower(constants: Iterable[Irrational]) -> dict[Irrational, Scalar | None]:
-    """These constants and those behind them, each with an expression that is zero, if one is known.
+    """Map these constants, and those behind them, to an expression that is 0, or to ``None``.
 
     That expression is a polynomial in the constant and in earlier ones.
     """

@@ -19,7 +19,7 @@ _MOST_ENTRIES = 3e7
 
 
 class IntegerMatrix(NamedTuple):
-    """The matrix of polynomials with these coefficients, divided by ``denominator``."""
+    """This is the matrix of polynomials with these coefficients, divided by ``denominator``."""
 
     shape: Shape
     coefficients: Coefficients
@@ -27,6 +27,7 @@ class IntegerMatrix(NamedTuple):
 
 
 def integer_matrix(source: PolynomialMatrix, ring: Ring, budget: Budget) -> IntegerMatrix:
+    """Return the same matrix with integer coefficients, by clearing their denominators."""
     rational: dict[Powers, fmpq_mat] = {}
     for weight, part in source.terms:
         budget.check()
@@ -45,7 +46,7 @@ def integer_matrix(source: PolynomialMatrix, ring: Ring, budget: Budget) -> Inte
 
 
 def entries(coefficients: Coefficients, shape: Shape, ring: Ring) -> list[Element]:
-    """The entries as polynomials, row after row."""
+    """Return the entries as polynomials, row after row."""
     flat = {powers: part.entries() for powers, part in coefficients.items()}
     return [
         ring.from_terms({powers: values[index] for powers, values in flat.items() if values[index]})
@@ -54,7 +55,11 @@ def entries(coefficients: Coefficients, shape: Shape, ring: Ring) -> list[Elemen
 
 
 def characteristic_polynomial(A: IntegerMatrix, ring: Ring, budget: Budget) -> list[Element]:
-    """The coefficients of ``det(sI - N)``, from ``s^n`` down, where ``N`` is A's numerator."""
+    """Return the coefficients of ``det(sI - N)`` from ``s^n`` down, where N is A's numerator.
+
+    They are exact. They come from interpolation in one variable of low degree, and otherwise from
+    the recursion of Faddeev and LeVerrier or that of Berkowitz.
+    """
     if ring.variables == 1:
         degree = _degree_bound(A)
         if degree <= 4 * A.shape[0]:
@@ -72,7 +77,11 @@ def transfer_numerators(
     characteristic: list[Element],
     budget: Budget,
 ) -> Iterator[Coefficients]:
-    """The coefficients of ``C adj(sI - A) B`` from ``s^(n-1)`` down, for the numerators."""
+    """Yield the coefficients of ``C adj(sI - A) B`` from ``s^(n-1)`` down, for the numerators.
+
+    By the Cayley-Hamilton theorem, the adjugate's coefficients are the partial sums of Horner's
+    rule for the characteristic polynomial at A.
+    """
     columns: Coefficients = {}
     for coefficient in characteristic[:-1]:
         columns = _product(A.coefficients, columns, budget)

@@ -28,7 +28,7 @@ _MOST_CONJUGATES = 128
 
 
 class Undecided(LimitError):
-    """A sign that neither balls nor the known identities decide."""
+    """Neither balls nor the known identities decide a sign. The number may or may not be 0."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(
@@ -38,7 +38,10 @@ class Undecided(LimitError):
 
 
 class Constants:
-    """``generators`` are in the order of their variables: each may depend on those after it."""
+    """This class does exact arithmetic with a set of irrational constants and their identities.
+
+    ``generators`` are in the order of their variables: each may depend on those after it.
+    """
 
     def __init__(self, constants: tuple[Irrational, ...]) -> None:
         found = tower(constants)
@@ -49,27 +52,33 @@ class Constants:
 
     @staticmethod
     def of(constants: Iterable[Irrational]) -> "Constants":
+        """Return the shared instance for these constants."""
         return _shared(tuple(sorted(set(constants))))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Constants.of, (self._given,)
 
     def joined(self, other: "Constants") -> "Constants":
+        """Return the instance that holds the constants of both."""
         return self if other is self else Constants.of((*self._given, *other._given))
 
     def quotient(self, scalar: Scalar) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        """The numerator and the denominator of an entry without parameters, as numbers."""
+        """Return the numerator and the denominator of an entry without parameters, as numbers."""
         names = ["", *self.generators]
         return to_flint(scalar.numerator, names), to_flint(scalar.denominator, names)
 
     def to_sympy(self, number: fmpq_mpoly) -> Any:
+        """Return the number as a SymPy expression."""
         from symrobust.model.algebra.polynomial import ONE
         from symrobust.model.algebra.sympy_forms import to_sympy
 
         return to_sympy(Scalar(from_flint(number, ["", *self.generators]), ONE))
 
     def reduced(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
-        """The same function, with each power of a constant lowered where an identity allows."""
+        """Return the same function, with each constant's power lowered where an identity allows.
+
+        The form is not canonical: a result that is not the zero polynomial may have the value 0.
+        """
         for axis, identity in self._in_context_of(polynomial):
             lead = identity.monoms()[0]
             if sum(lead) == lead[axis] <= polynomial.degrees()[axis]:
@@ -77,14 +86,14 @@ class Constants:
         return polynomial
 
     def coefficients(self, polynomial: fmpq_mpoly) -> dict[Powers, fmpq_mpoly]:
-        """The number that goes with each monomial in the other variables."""
+        """Return the number that goes with each monomial in the other variables."""
         count, groups = polynomial.context().nvars() - len(self.generators), {}  # type: ignore[var-annotated]
         for powers, value in polynomial.terms():
             groups.setdefault(tuple(map(int, powers[:count])), {})[0, *powers[count:]] = value
         return {powers: self.context.from_dict(terms) for powers, terms in groups.items()}
 
     def ball(self, number: fmpq_mpoly) -> arb:
-        """At the working precision."""
+        """Return a ball that holds the number, at the working precision."""
         precision, values = self._balls
         if precision < ctx.prec:
             values = [irrational.enclosure(constant) for constant in self.generators]
@@ -98,7 +107,12 @@ class Constants:
         return sum(terms, arb(0))
 
     def accurate(self, number: fmpq_mpoly, bits: int) -> arb:
-        """A ball with so many bits of the number, or exactly 0. Raises `Undecided` otherwise."""
+        """Return a ball with so many correct bits of the number, or exactly 0.
+
+        A 0 is proved, and never inferred from smallness. Resultants give a polynomial ``x^k p(x)``
+        with the number as a root, so the number is 0 if p has no root in its ball. `Undecided`
+        means that an identity is missing, or that the number is too small to resolve.
+        """
         number = self.reduced(number)
         height = max((value.height_bits() for value in number.coeffs()), default=0)
         vanishing = None
@@ -114,11 +128,12 @@ class Constants:
         raise Undecided
 
     def sign(self, number: fmpq_mpoly) -> int:
+        """Return the proved sign of the number as -1, 0 or 1, or raise `Undecided`."""
         ball = self.accurate(number, 2)
         return (ball > 0) - (ball < 0)
 
     def rounded(self, polynomial: fmpq_mpoly, bits: int) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        """The middles and the radii of the coefficients, as polynomials without the constants."""
+        """Return the coefficients' midpoints and radii, as polynomials without the constants."""
         count = polynomial.context().nvars() - len(self.generators)
         middles, radii = {}, {}
         for powers, number in self.coefficients(self.reduced(polynomial)).items():
@@ -132,9 +147,10 @@ class Constants:
         return context.from_dict(middles), context.from_dict(radii)
 
     def norm(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
-        """A polynomial that is zero wherever this one is, without the algebraic constants.
+        """Return a polynomial without the algebraic constants that is 0 wherever this one is.
 
-        A resultant lies in the ideal of its two arguments, so it vanishes where both do.
+        A resultant lies in the ideal of its two arguments, so it vanishes where both do. The result
+        may have more zeros, and may be the zero polynomial.
         """
         conjugates = 1
         for axis, identity in self._in_context_of(polynomial):
@@ -146,7 +162,10 @@ class Constants:
         return polynomial
 
     def rationalising(self, number: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        """For a number that is not 0: a factor, and their product, free of algebraic constants."""
+        """Return a factor, and its product with the number, which has no algebraic constant.
+
+        The number must not be 0. The product is then proved not to be 0, or `Undecided` is raised.
+        """
         lowest, *rest = self._vanishing_polynomial(number)
         if not rest or not self.sign(lowest):
             raise Undecided

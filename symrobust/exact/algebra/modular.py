@@ -20,20 +20,25 @@ _MOST_FAILURES = 3
 
 
 class Field:
-    """The integers modulo a prime, on arrays."""
+    """This class does arithmetic modulo a prime below ``2**30``, on arrays."""
 
     def __init__(self, prime: int) -> None:
         self.prime = prime
 
     def reduced(self, values: Residues) -> Residues:
-        """In place. NumPy's division by one number is several times faster than its remainder."""
+        """Reduce in place. NumPy divides by one number far faster than it takes a remainder."""
         values -= values // self.prime * self.prime
         return values
 
     def times(self, left: Residues, right: Residues | int) -> Residues:
+        """Return the products of residues, entry by entry."""
         return self.reduced(left * right)
 
     def matrix_product(self, left: Residues, right: Residues) -> Residues:
+        """Return the product of two matrices of residues.
+
+        Doubles compute it exactly: 256 products of 15 bits by 30 bits sum to less than ``2**53``.
+        """
         total = np.zeros((len(left), right.shape[1]), np.int64)
         limbs = np.concatenate(np.divmod(left, 1 << _LIMB_BITS)).astype(np.float64)
         for start in range(0, len(right), _MOST_TERMS):
@@ -44,13 +49,17 @@ class Field:
         return total
 
     def powers(self, base: int, count: int) -> Residues:
+        """Return the first ``count`` powers of the base, beginning with 1."""
         found = np.ones(1, np.int64)
         while len(found) < count:
             found = np.concatenate([found, self.times(found, pow(base, len(found), self.prime))])
         return found[:count]
 
     def inverses(self, rows: Sequence[Residues]) -> list[Residues] | None:
-        """By Montgomery's trick and one power; ``None`` if any entry is zero."""
+        """Return the inverse of every entry, or ``None`` if any entry is 0.
+
+        Montgomery's trick leaves one inversion, which is a power by Fermat's little theorem.
+        """
         products = [np.ones_like(rows[0])]
         for row in rows:
             products.append(self.times(products[-1], row))
@@ -74,7 +83,12 @@ Recipe = Callable[[Field, Residues], list[Residues] | None]
 def reconstruct(
     inputs: Sequence[fmpz_poly], recipe: Recipe, degree: int, bits: int, budget: Budget, stage: str
 ) -> list[fmpz_poly] | None:
-    """The results, given bounds on their degree and on the bits of their coefficients."""
+    """Return the recipe's results, given bounds on their degree and their coefficients' bits.
+
+    If the bounds hold, the results are exact by the Chinese remainder theorem, since the primes'
+    product exceeds twice every coefficient. ``None`` proves nothing: several primes in a row met a
+    zero pivot, or the primes ran out.
+    """
     transform = _Transform(degree + 1, max(map(len, inputs)))
     width = transform.input_length
     coefficients = [int(polynomial[k]) for polynomial in inputs for k in range(width)]

@@ -22,7 +22,11 @@ _SPARE_BITS = (128, 1024, 4096)
 
 
 class RealPolynomial:
-    """``function(*operands)``, for a function that takes polynomials of balls or of symbols."""
+    """This polynomial is ``function(*operands)``, which is worked out only when needed.
+
+    The function must take polynomials of balls and polynomials of symbols alike. A method that
+    needs a sign proves it, or raises `Undecided`.
+    """
 
     def __init__(self, constants: Constants, function: Callable[..., Any], *operands: Any) -> None:
         self.constants, self._function, self._operands = constants, function, operands
@@ -30,6 +34,7 @@ class RealPolynomial:
 
     @staticmethod
     def of(constants: Constants, symbols: fmpq_mpoly) -> "RealPolynomial":
+        """Return the polynomial with these symbols, whose first variable is its own."""
         found = RealPolynomial(constants, operator.pos)
         found.symbols = constants.reduced(symbols)
         return found
@@ -42,12 +47,12 @@ class RealPolynomial:
 
     @cached_property
     def symbols(self) -> fmpq_mpoly:
-        """In the variable and then the constants."""
+        """This is the exact expansion, in the variable and then the constants."""
         operands = (_symbols(x, self.constants) for x in self._operands)
         return self.constants.reduced(self._function(*operands))
 
     def balls(self) -> arb_poly:
-        """At the working precision or better. The leading balls may hold 0."""
+        """Enclose the coefficients at the working precision or better. Leading balls may hold 0."""
         precision, found = self._balls
         if precision < ctx.prec:
             # A formula may be dear, so it is worked out at few precisions.
@@ -61,12 +66,15 @@ class RealPolynomial:
         return found
 
     def numbers(self) -> list[fmpq_mpoly]:
-        """The coefficients in symbols, from the constant up."""
+        """Return the coefficients in symbols, from the constant up. Any may have the value 0."""
         found, zero = self.constants.coefficients(self.symbols), self.constants.context.constant(0)
         return [found.get((k,), zero) for k in range(max(found, default=(-1,))[0] + 1)]
 
     def coefficients(self, bits: int, spare: int = 0) -> list[arb]:
-        """Each to so many bits, or exactly 0. ``spare`` bits are expected to cancel."""
+        """Return each coefficient to so many bits or as exactly 0, from the constant up.
+
+        ``spare`` is the number of bits that are expected to cancel.
+        """
         for more in _SPARE_BITS:
             with ball_precision(bits + spare + more):
                 found: list[arb] = self.balls().coeffs()
@@ -78,7 +86,7 @@ class RealPolynomial:
         return found
 
     def outline(self) -> fmpz_poly:
-        """Integers with the coefficients' signs, and in their proportions to within 1%."""
+        """Return integers with the coefficients' signs, and in their proportions to within 1%."""
         middles = [balls.to_rational(x) for x in self.coefficients(10)]
         numerator: fmpz_poly = fmpq_poly(middles).numer()
         return numerator
@@ -91,23 +99,27 @@ class RealPolynomial:
         return int(found.degree()) if is_sure else len(self.coefficients(2)) - 1
 
     def degree(self) -> int:
+        """Return the highest power whose coefficient is not 0 in value, or -1 if there is none."""
         return self._degree
 
     def __bool__(self) -> bool:
         return self.degree() >= 0
 
     def value(self, point: fmpq, bits: int) -> arb:
-        """To so many bits, or exactly 0."""
+        """Return the value at a point to so many bits, or exactly 0."""
         found = self.composed(fmpq_poly([point])).coefficients(bits, point.height_bits())
         return found[0] if found else arb(0)
 
     def composed(self, inner: fmpq_poly) -> "RealPolynomial":
+        """Return the polynomial ``self(inner(x))``."""
         return RealPolynomial(self.constants, _composition, self, inner)
 
     def reversed(self) -> "RealPolynomial":
+        """Return the polynomial ``x^degree self(1/x)``."""
         return RealPolynomial(self.constants, _Reversal(self.degree()), self)
 
     def derivative(self) -> "RealPolynomial":
+        """Return the derivative with respect to the variable."""
         return RealPolynomial(self.constants, _derivative, self)
 
     def _with(self, function: Callable[..., Any], other: Any) -> "RealPolynomial":
@@ -134,14 +146,14 @@ Univariate = fmpz_poly | RealPolynomial
 
 
 def as_balls(polynomial: Univariate) -> arb_poly:
-    """At the working precision, and of the true degree."""
+    """Enclose the coefficients up to the true degree. The leading ball may still hold 0."""
     if isinstance(polynomial, fmpz_poly):
         return arb_poly(polynomial)
     return arb_poly(polynomial.balls().coeffs()[: polynomial.degree() + 1])
 
 
 def in_common(*polynomials: Univariate) -> list[RealPolynomial]:
-    """The polynomials over one set of constants. At least one of them has constants."""
+    """Return the polynomials over one set of constants. At least one must have constants."""
     real = [p for p in polynomials if isinstance(p, RealPolynomial)]
     constants = real[0].constants
     for other in real:
@@ -157,7 +169,7 @@ def in_common(*polynomials: Univariate) -> list[RealPolynomial]:
 
 
 def simplest(constants: Constants, symbols: fmpq_mpoly) -> Univariate:
-    """An integer polynomial, if these symbols come to one."""
+    """Return an integer polynomial if these symbols come to one, and else a `RealPolynomial`."""
     found = RealPolynomial.of(constants, symbols)
     if any(degree > 0 for degree in found.symbols.degrees()[1:]):
         return found
@@ -168,7 +180,7 @@ def simplest(constants: Constants, symbols: fmpq_mpoly) -> Univariate:
 def on_curve_with(
     constants: Constants, polynomial: fmpq_mpoly, curve: Sequence[fmpq_poly]
 ) -> Univariate:
-    """The polynomial where its first variables follow a curve. The constants are the others."""
+    """Restrict the polynomial's first variables to a curve. Its others are the constants."""
     images = [*(_symbols(x, constants) for x in curve), *constants.context.gens()[1:]]
     return simplest(constants, polynomial.compose(*images, ctx=constants.context))
 

@@ -16,7 +16,7 @@ _FEW_PAIRS, _MOST_BYTES = 100_000, 1e9
 
 
 class Ring:
-    """Makes and takes apart polynomials in so many variables."""
+    """This class makes integer polynomials in so many variables."""
 
     def __init__(self, variables: int) -> None:
         self.variables = max(variables, 1)
@@ -24,6 +24,7 @@ class Ring:
         self._context = fmpz_mpoly_ctx.get(("x", self.variables), "lex")
 
     def from_terms(self, terms: Mapping[Powers, fmpz | int]) -> Element:
+        """Return the polynomial with this coefficient for each tuple of powers."""
         if self.variables > 1:
             return self._context.from_dict(dict(terms))
         coefficients = [fmpz(0)] * (max(terms, default=(0,))[0] + 1)
@@ -32,16 +33,19 @@ class Ring:
         return fmpz_poly(coefficients)
 
     def constant(self, value: fmpz | int) -> Element:
+        """Return the integer as a polynomial."""
         return self.from_terms({self.constant_powers: fmpz(value)})
 
 
 def terms_of(element: Element) -> dict[Powers, fmpz]:
+    """Return the coefficients that are not 0, by their tuples of powers."""
     if isinstance(element, fmpz_poly):
         return {(power,): value for power, value in enumerate(element.coeffs()) if value}
     return {tuple(map(int, powers)): value for powers, value in element.terms()}
 
 
 def height_bits(element: Element) -> int:
+    """Return the number of bits in the largest coefficient."""
     return max((value.height_bits() for value in element.coeffs()), default=0)
 
 
@@ -69,7 +73,7 @@ def allow_product(one: Element, other: Element, budget: Budget, work: float = 1.
 
 
 def without_content(elements: Iterable[Element], budget: Budget) -> tuple[Element, list[Element]]:
-    """The greatest common divisor, and the polynomials divided by it."""
+    """Return the greatest common divisor, and the polynomials divided by it."""
     items = list(elements)
     content = items[0] * 0
     for item in sorted(items, key=len):
@@ -87,13 +91,14 @@ def without_content(elements: Iterable[Element], budget: Budget) -> tuple[Elemen
 
 @dataclass(frozen=True)
 class Quotient:
-    """A rational function in lowest terms."""
+    """This is a rational function in lowest terms."""
 
     numerator: Element
     denominator: Element
 
     @staticmethod
     def of(numerator: Element, denominator: Element) -> "Quotient":
+        """Cancel the common factor, and make the denominator's leading coefficient positive."""
         common = numerator.gcd(denominator)
         if denominator.leading_coefficient() < 0:
             common = -common

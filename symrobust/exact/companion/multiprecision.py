@@ -29,7 +29,10 @@ _LONG_EXACT_WORK = 3e8
 
 
 def real_roots(pencil: Linearisation, bits: int, budget: Budget) -> list[Finding]:
-    """The real ``h`` at which the pencil is singular: reciprocals of real eigenvalues."""
+    """Return the real ``h`` at which the pencil is singular, from the companion's eigenvalues.
+
+    The pencil must be regular at ``h = 0``. `LimitError` means that the eigenvalues did not settle.
+    """
     M, _ = _companion(pencil)
     characteristic = M.charpoly()
     zeros = next(power for power, value in enumerate(characteristic.coeffs()) if value)
@@ -61,24 +64,28 @@ def real_roots(pencil: Linearisation, bits: int, budget: Budget) -> list[Finding
 
 
 def is_long(pencil: Linearisation, budget: Budget) -> bool:
-    """Whether the exact steps, which cannot be interrupted, could overrun a timeout."""
+    """Return whether the exact steps, which cannot be interrupted, could overrun a timeout."""
     bits = max((x.height_bits() for x in (*pencil.lead.values(), *pencil.tail.values())), default=1)
     work = max(pencil.size, len(pencil.states)) ** 4 * pencil.size * bits
     return budget.timeout is not None and work > _LONG_EXACT_WORK
 
 
 def last_unknown(pencil: Linearisation) -> fmpq:
-    """The squared norm at the origin, from the pencil of the norm."""
+    """Return the squared norm at the origin, from the pencil of the norm."""
     lead = dense(pencil.lead, pencil.size, pencil.size)
     return lead.solve(dense({(pencil.size - 2, 0): fmpq(1)}, pencil.size, 1))[pencil.size - 1, 0]
 
 
 def is_singular(pencil: Linearisation) -> bool:
+    """Return whether the pencil is singular at the origin, by its exact rank."""
     return dense(pencil.lead, pencil.size, pencil.size).rank() < pencil.size
 
 
 def mean(pencil: Linearisation, below: fmpq, above: fmpq, bits: int, budget: Budget) -> Finding:
-    """The mean of the last unknown, ``u' (I - h M)^-1 v``, for ``h`` between the two."""
+    """Return the mean of the last unknown, ``u' (I - h M)^-1 v``, for ``h`` between the two.
+
+    The error is estimated from two precisions that agree, so the bounds are not proved.
+    """
     M, v = _companion(pencil)
     u = dense({(pencil.states.index((pencil.size - 1, 0)), 0): fmpq(1)}, M.nrows(), 1)
     # Only a minimal realisation tells a pole at an end from a hidden mode.

@@ -19,7 +19,10 @@ Sparse = dict[tuple[int, int], fmpq]
 
 
 class Linearisation(NamedTuple):
-    """``P(origin + h) x = lead x + h tail z``, where ``z`` holds ``h^j x[i]`` for each state."""
+    """This is a pencil around an origin, in the form ``P(origin + h) x = lead x + h tail z``.
+
+    The vector ``z`` holds ``h^j x[i]`` for each state ``(i, j)``.
+    """
 
     size: int
     lead: Sparse
@@ -30,14 +33,14 @@ class Linearisation(NamedTuple):
 
 @dataclass(frozen=True)
 class Pencil:
-    """A sparse square matrix of polynomials."""
+    """This is a sparse square matrix of polynomials."""
 
     size: int
     entries: dict[tuple[int, int], fmpz_poly]
 
     @cached_property
     def column_degrees(self) -> list[int]:
-        """At least 1 in the last column, whose unknown is the output."""
+        """These are the columns' degrees. The last is at least 1, as its unknown is the output."""
         degrees = [0] * (self.size - 1) + [1]
         for (_, column), entry in self.entries.items():
             degrees[column] = max(degrees[column], entry.degree())
@@ -45,10 +48,11 @@ class Pencil:
 
     @property
     def order(self) -> int:
-        """The order of the companion matrix."""
+        """This is the order of the companion matrix."""
         return sum(self.column_degrees)
 
     def linearised(self, origin: fmpq, budget: Budget) -> Linearisation:
+        """Expand the entries around the origin, with one state for each power in each column."""
         states = [(i, j) for i, degree in enumerate(self.column_degrees) for j in range(degree)]
         index = {state: position for position, state in enumerate(states)}
         lead: Sparse = {}
@@ -63,6 +67,7 @@ class Pencil:
 
 
 def dense(entries: Sparse, rows: int, columns: int) -> fmpq_mat:
+    """Return the matrix that has these entries, and zeros elsewhere."""
     matrix = fmpq_mat(rows, columns)
     for place, value in entries.items():
         matrix[place] = value
@@ -70,7 +75,10 @@ def dense(entries: Sparse, rows: int, columns: int) -> fmpq_mat:
 
 
 class Pencils:
-    """``H2^2 = (direct - c' K^-1 b) / scale``, with polynomials only."""
+    """This class builds a model's pencils, from ``H2^2 = (direct - c' K^-1 b) / scale``.
+
+    K is the matrix of the Lyapunov equation, and every part is a polynomial.
+    """
 
     def __init__(self, model: PolynomialModel, budget: Budget) -> None:
         ring, n = Ring(1), model.states
@@ -86,13 +94,19 @@ class Pencils:
         self._scale = ports * D.denominator**2
 
     def performance(self, gamma: fmpq) -> Pencil:
-        """Its determinant is that of ``M_gamma``, but for factors that do not vanish first."""
+        """Return a pencil that is singular where the squared norm equals gamma.
+
+        Its determinant is that of ``M_gamma``, but for factors that do not vanish first.
+        """
         last = self.kronecker.size
         corner = self._direct * gamma.q - self._scale * gamma.p
         return _pencil(last + 1, self._bordered(last, gamma.q) | {(last, last): corner})
 
     def norm(self) -> Pencil:
-        """If ``P x`` is the last but one unit vector, ``x`` ends with the squared norm."""
+        """Return P such that x ends with the squared norm if ``P x`` is a certain unit vector.
+
+        That vector has its 1 in the last place but one.
+        """
         one = self.kronecker.size
         more = {
             (one, one): fmpz_poly([1]),

@@ -22,13 +22,17 @@ _TRIAL_BITS = 128
 
 
 class TimeBase(NamedTuple):
-    """``unit`` is the sample time, or the time scale of the guardians in continuous time."""
+    """This says how the guardians' variable is turned into a frequency.
+
+    ``unit`` is the sample time, or the time scale of the guardians in continuous time.
+    """
 
     discrete: bool
     unit: fmpq
 
     @staticmethod
     def of(guardians: Guardians | RealGuardians, sample_time: fmpq) -> "TimeBase":
+        """Return the time base of these guardians. Only a discrete model uses the sample time."""
         discrete = guardians.model.discrete
         return TimeBase(discrete, sample_time if discrete else fmpq(guardians.time_scale))
 
@@ -36,7 +40,11 @@ class TimeBase(NamedTuple):
 def crossing_frequency(
     table: RouthTable | RealTable, end: RealRoot, time_base: TimeBase, bits: int, budget: Budget
 ) -> Finding:
-    """The lowest frequency of a pole on the boundary, at the end of a stable interval."""
+    """Enclose the lowest frequency of a pole on the boundary, at the end of a stable interval.
+
+    The poles on the axis are the roots of Routh's auxiliary polynomial, which is the last row of
+    the table that does not vanish there. Stability must be lost at ``end``.
+    """
     found, is_single = _lowest(table, end, time_base, bits, budget)
     if is_single or not (time_base.discrete and found.upper):
         return found

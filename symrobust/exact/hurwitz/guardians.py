@@ -24,7 +24,7 @@ from symrobust.model.systems.polynomial_form import PolynomialModel
 
 
 class NormParts(NamedTuple):
-    """``H2^2 = weight * determinant / (a[0] a[n] delta) + feedthrough``."""
+    """These parts give ``H2^2 = weight * determinant / (a[0] a[n] delta) + feedthrough``."""
 
     weight: Quotient
     determinant: Element
@@ -32,7 +32,7 @@ class NormParts(NamedTuple):
 
 
 class Guardians:
-    """The exact description of a model. Each part is computed once, when first asked for.
+    """This class describes a model exactly. Each part is computed once, when first asked for.
 
     ``a`` holds polynomials without a common factor such that ``sum(a[k] t^(n-k))`` has its roots
     ``t = time_scale * s`` in the left half-plane exactly where the model is stable.
@@ -62,35 +62,49 @@ class Guardians:
         self._norm: Quotient | None = None
 
     def instability(self, budget: Budget) -> list[Element]:
-        """Polynomials that have no zero at a stable point, and one of which has at a boundary."""
+        """Return the guardian polynomials: stability can be lost only where one of them is 0.
+
+        The roots move continuously, so they leave the left half-plane through 0, where ``a[n]``
+        vanishes, as a pair ``+-jw``, where the Hurwitz minor does (Orlando's formula), or in
+        discrete time through infinity, where ``a[0]`` does. So a connected set on which A is
+        defined is stable exactly if it holds one stable point and no zero of these.
+        """
         return [*self.real_crossings(), self.table.delta(budget)]
 
     def real_crossings(self) -> list[Element]:
-        """Those of them that vanish where a real pole is on the boundary."""
+        """Return those guardians that vanish where a real pole is on the boundary."""
         return [self.a[-1], self.a[0]] if self.model.discrete else [self.a[-1]]
 
     def is_stable_nowhere(self, budget: Budget) -> bool:
-        """Whether the table shows this by a vanishing row; ``False`` promises nothing."""
+        """Return True if an end coefficient or a Hurwitz minor is the zero polynomial.
+
+        That proves that no point is stable (Routh-Hurwitz). False proves nothing.
+        """
         return self.a[0] == 0 or self.a[-1] == 0 or not self.table.is_complete(budget)
 
     def denominators(self, *, performance: bool) -> list[Element]:
+        """Return the denominator of A, and for performance also those of B, C and D."""
         parts = (self.A, self.B, self.C, self.D) if performance else (self.A,)
         return [part.denominator for part in parts]
 
     def is_stable_at(self, point: Sequence[fmpq], budget: Budget) -> bool:
-        """Whether A is defined and stable at a rational point."""
+        """Return whether A is defined and stable at a rational point.
+
+        The Routh-Hurwitz criterion is applied exactly, so both answers are proved.
+        """
         if value_at(self.A.denominator, point) == 0:
             return False
         return is_hurwitz([value_at(coefficient, point) for coefficient in self.a], budget)
 
     def norm_parts(self, budget: Budget) -> NormParts:
+        """Return the parts of the squared H2 norm, before any common factor is cancelled."""
         if self._parts is None:
             weight, b, feedthrough = self.spectral_parts(budget)
             self._parts = NormParts(weight, self.table.with_first_row(b, budget), feedthrough)
         return self._parts
 
     def spectral_parts(self, budget: Budget) -> tuple[Quotient, list[Element], Quotient]:
-        """As `norm_parts`, with the determinant's first row in place of the determinant."""
+        """Return the same as `norm_parts`, with the determinant's first row in its place."""
         n, scale = self.model.states, self.time_scale
         content, b = without_content(self._spectral_numerator(budget), budget)
         bottom = self.B.denominator * self.C.denominator * self._content
@@ -102,7 +116,11 @@ class Guardians:
         return weight, b, Quotient.of(sum(squares, self.ring.constant(0)), self.D.denominator**2)
 
     def h2_squared(self, budget: Budget) -> Quotient:
-        """The function that equals the squared norm wherever the model is stable."""
+        """Return the rational function that equals the squared norm wherever the model is stable.
+
+        It is the classical quotient of two Hurwitz determinants for the integral of a rational
+        spectral density. Its value at a point that is not stable means nothing.
+        """
         if self._norm is None:
             weight, determinant, feedthrough = self.norm_parts(budget)
             ends, delta = self.a[0] * self.a[-1], self.table.delta(budget)
@@ -115,7 +133,7 @@ class Guardians:
         return self._norm
 
     def transfer_matrix(self, budget: Budget) -> tuple[list[list[list[Element]]], list[Element]]:
-        """The numerators and their common denominator, in ``t`` from the highest power down."""
+        """Return the numerators and their common denominator, in ``t``, highest power first."""
         (outputs, inputs), zero = self.D.shape, self.ring.constant(0)
         ports = self._content * self.B.denominator * self.C.denominator
         tops = []
@@ -135,7 +153,11 @@ class Guardians:
         return rows, [a * ports * self.D.denominator for a in self.a]
 
     def kronecker_factor(self) -> Quotient:
-        """``det(A (+) A)``, or ``det(A (x) A - I)``, is this times ``a[0] a[n] delta^2``."""
+        """Return the factor that takes ``a[0] a[n] delta^2`` to the Kronecker determinant.
+
+        That is ``det(A (+) A)``, or ``det(A (x) A - I)`` in discrete time. The two are related by
+        Orlando's formula.
+        """
         n, scale = self.model.states, self.time_scale
         monic = Quotient.of(self._content, (self.A.denominator / scale) ** n)
         top, bottom = (
@@ -186,13 +208,13 @@ class Guardians:
 
 
 def value_at(element: Element, point: Sequence[fmpq]) -> fmpq:
-    """The exact value at a rational point."""
+    """Return the exact value at a rational point."""
     if isinstance(element, fmpz_poly):
         return fmpq(fmpq_poly(element)(point[0] if point else 0))
     return fmpq(rational_polynomial(element)(*point))
 
 
 def rational_polynomial(element: Element) -> fmpq_mpoly:
-    """A polynomial in several variables, in the form that takes rational points."""
+    """Return a polynomial in several variables in the form that takes rational points."""
     context = fmpq_mpoly_ctx.get(("x", element.context().nvars()), "lex")
     return fmpq_mpoly(element, context)

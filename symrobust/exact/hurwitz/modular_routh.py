@@ -12,16 +12,19 @@ from symrobust.exact.algebra.modular import Field, Residues, reconstruct
 
 
 def pays(order: int, degree: int) -> bool:
-    """Whether this is faster than the table of polynomials, for determinants of this degree."""
+    """Return whether primes beat the table of polynomials, for determinants of this degree."""
     return order >= 12 and order * degree >= 1500
 
 
 def hurwitz_determinants(
     a: Sequence[fmpz_poly], b: Sequence[fmpz_poly], budget: Budget
 ) -> list[fmpz_poly] | None:
-    """The minor of order n - 1 and, if ``b`` is given, the determinant with that first row.
+    """Return the minor of order n - 1 and, if ``b`` is given, the determinant with that first row.
 
-    ``None`` leaves the work to the table: the problem is small, or a Hurwitz minor is zero.
+    Hadamard's inequality bounds their coefficients, so the Chinese remainder theorem gives them
+    exactly. Success also proves that no Hurwitz minor is the zero polynomial. ``None`` proves
+    nothing, and leaves the work to the table: the problem is small, or a pivot was 0 modulo a
+    prime.
     """
     if not pays(len(a) - 1, len(a) * max(p.degree() for p in [*a, *b])):
         return None

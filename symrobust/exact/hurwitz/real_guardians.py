@@ -22,7 +22,7 @@ _GRACE_SECONDS = 0.1
 
 
 class RealTable:
-    """What a `RouthTable` gives, with the large determinants left as formulas."""
+    """This is a `RouthTable` for irrational coefficients. Large determinants stay formulas."""
 
     def __init__(self, a: Sequence[Univariate], constants: Constants) -> None:
         self.a, self._constants = list(a), constants
@@ -33,24 +33,32 @@ class RealTable:
         self._delta: Univariate | None = None
 
     def delta(self, budget: Budget) -> Univariate:
+        """Return the Hurwitz minor of order n - 1. It is 0 where two roots sum to 0 (Orlando)."""
         if self._delta is None:
             self._delta = self.with_first_row([], budget)
         return self._delta
 
     def with_first_row(self, b: Sequence[RealPolynomial], budget: Budget) -> Univariate:
+        """Return the Hurwitz determinant with ``b`` as its first row, or `delta` for an empty b."""
         determinant = _Determinant(len(self.a), budget)
         found = RealPolynomial(self._constants, determinant, *self._real, *b)
         return simplest(self._constants, found.symbols) if self.is_small else found
 
     def rows(self, budget: Budget) -> list[list[Univariate]]:
+        """Return the rows of Routh's table, expanded in symbols. A pivot may have the value 0."""
         rows = RouthTable([p.symbols for p in self._real]).rows(budget)
         return [[simplest(self._constants, entry) for entry in row] for row in rows]
 
     def of(self, a: Sequence[Univariate]) -> "RealTable":
+        """Return the table of other coefficients in the same constants."""
         return RealTable(a, self._constants)
 
     def is_hurwitz_at(self, point: fmpq, budget: Budget) -> bool:
-        """By the criterion of Routh and Hurwitz: in balls, and in symbols if a pivot holds 0."""
+        """Return whether the polynomial at this point is stable, and of full degree.
+
+        The Routh-Hurwitz criterion is applied in balls, and in symbols if a pivot holds 0. Both
+        answers are proved. `Undecided` means that a coefficient or a minor cannot be told from 0.
+        """
         values = [p.composed(fmpq_poly([point])) for p in self._real]
         signs = {(x > 0) - (x < 0) for x in (p.value(point, 2) for p in self._real)}
         if signs not in ({1}, {-1}):
@@ -66,10 +74,10 @@ class RealTable:
 
 
 class RealGuardians:
-    """It answers as `Guardians` does. Those given hold the constants as further variables.
+    """This class answers as `Guardians` does, for a model with irrational constants.
 
-    The identities behind the guardians hold for all values of the variables, and so for the
-    constants' own.
+    ``symbolic`` holds the constants as further variables. The identities behind the guardians hold
+    for all values of the variables, and so for the constants' own.
     """
 
     def __init__(self, symbolic: Guardians, constants: Constants) -> None:
@@ -80,24 +88,36 @@ class RealGuardians:
         self._norm: Quotient | None = None
 
     def univariate(self, element: Element) -> Univariate:
+        """Return a polynomial of ``symbolic`` as one in the parameter alone."""
         return simplest(self.constants, rational_polynomial(element))
 
     def instability(self, budget: Budget) -> list[Univariate]:
+        """Return the guardian polynomials. `Guardians.instability` says what they prove."""
         return [*map(self.univariate, self.symbolic.real_crossings()), self.table.delta(budget)]
 
     def is_stable_nowhere(self, budget: Budget) -> bool:
+        """Return True if a guardian or the denominator of A is 0 at every point.
+
+        That proves that no point is stable. False proves nothing.
+        """
         return not (all(self.instability(budget)) and all(self.denominators(performance=False)))
 
     def denominators(self, *, performance: bool) -> list[Univariate]:
+        """Return the denominator of A, and for performance also those of B, C and D."""
         return list(map(self.univariate, self.symbolic.denominators(performance=performance)))
 
     def is_stable_at(self, point: Sequence[fmpq], budget: Budget) -> bool:
+        """Return whether A is defined and stable at a rational point. Both answers are proved."""
         denominator = self._real(self.symbolic.A.denominator)
         return not denominator.value(point[0], 2).is_zero() and self.table.is_hurwitz_at(
             point[0], budget
         )
 
     def h2_squared(self, budget: Budget) -> Quotient:
+        """Return the rational function that equals the squared norm wherever the model is stable.
+
+        It is in lowest terms over the real numbers, so every root of its denominator is a pole.
+        """
         if self._norm is None:
             weight, b, direct = self.symbolic.spectral_parts(budget)
             a, real = self.symbolic.a, self._real

@@ -11,10 +11,11 @@ from symrobust.exact.hurwitz.modular_routh import hurwitz_determinants
 
 
 class RouthTable:
-    """The table of ``a[0] s^n + ... + a[n]``, for polynomial or integer coefficients.
+    """This is the table of ``a[0] s^n + ... + a[n]``, for polynomial or integer coefficients.
 
-    Row k begins with the Hurwitz minor of order k. The table stops after a row that begins with
-    zero: such a polynomial is stable nowhere. Large determinants in one variable need no rows.
+    Row k begins with the Hurwitz minor of order k, and the divisions are exact, as in Bareiss's
+    elimination. The table stops after a row that begins with zero: such a polynomial is stable
+    nowhere (Routh-Hurwitz). Large determinants in one variable need no rows.
     """
 
     def __init__(self, a: Sequence[Element]) -> None:
@@ -25,12 +26,13 @@ class RouthTable:
         self._delta: Element | None = None
 
     def rows(self, budget: Budget) -> list[list[Element]]:
+        """Return all the rows, or those up to the first that begins with zero."""
         for _ in self.growing(budget):
             pass
         return self._rows
 
     def growing(self, budget: Budget) -> Iterator[list[Element]]:
-        """Each row but the last, just before the next is made from it. The rows are kept."""
+        """Yield rows 1 to n - 1, each just before the next is made from it. The rows are kept."""
         rows = self._rows
         for k in range(1, self.order):
             if rows[k][0] == 0:
@@ -41,10 +43,15 @@ class RouthTable:
                 rows.append(self._eliminate(rows[k - 1], k, self._minor(k - 2), budget))
 
     def is_complete(self, budget: Budget) -> bool:
+        """Return whether the table reaches row n. False proves that no point is stable."""
         return self._has_modular_delta(budget) or len(self.rows(budget)) > self.order
 
     def delta(self, budget: Budget) -> Element:
-        """The Hurwitz minor of order n - 1, which is zero where two roots sum to zero."""
+        """Return the Hurwitz minor of order n - 1.
+
+        By Orlando's formula it is ``a[0]^(n-1)`` times the product of the sums of two roots, up to
+        its sign. So it is 0 wherever a pair of roots lies on the imaginary axis.
+        """
         if self._has_modular_delta(budget):
             return self._delta
         if self.order <= len(self.rows(budget)):
@@ -52,7 +59,7 @@ class RouthTable:
         return determinant([row[:-1] for row in hurwitz_matrix(self.a, self._zero)[:-1]], budget)
 
     def with_first_row(self, b: Sequence[Element], budget: Budget) -> Element:
-        """The determinant of the Hurwitz matrix with ``b`` in place of its first row."""
+        """Return the determinant of the Hurwitz matrix with ``b`` in place of its first row."""
         found = self._by_primes(b, budget)
         if found is not None:
             return found[1]
@@ -93,17 +100,22 @@ class RouthTable:
         return reduced
 
     def of(self, a: Sequence[Element]) -> "RouthTable":
-        """The table of other coefficients of the same kind."""
+        """Return the table of other coefficients of the same kind."""
         return RouthTable(a)
 
 
 def hurwitz_matrix(a: Sequence[Element], zero: Element) -> list[list[Element]]:
+    """Return the Hurwitz matrix of order n, whose entry (i, j) is ``a[2j - i + 1]``."""
     n, known = len(a) - 1, dict(enumerate(a))
     return [[known.get(2 * j - i + 1, zero) for j in range(n)] for i in range(n)]
 
 
 def is_hurwitz(values: Sequence[fmpq], budget: Budget) -> bool:
-    """Whether the polynomial with these coefficients is stable, and of full degree."""
+    """Return whether the polynomial with these coefficients is stable, and of full degree.
+
+    The Routh-Hurwitz criterion is applied in integers, so both answers are proved. A root on the
+    imaginary axis gives False.
+    """
     if not all(value * values[0] > 0 for value in values):
         return False
     scale = math.lcm(*(int(value.q) for value in values))
@@ -112,7 +124,7 @@ def is_hurwitz(values: Sequence[fmpq], budget: Budget) -> bool:
 
 
 def determinant(rows: list[list[Element]], budget: Budget) -> Element:
-    """Bareiss's elimination with row exchanges."""
+    """Return the exact determinant, by Bareiss's elimination with row exchanges."""
     divisor, sign, rows = 1, 1, list(rows)
     while len(rows) > 1:
         budget.check()

@@ -26,12 +26,19 @@ from symrobust.results.interval import Cause
 
 
 class Boundary(NamedTuple):
+    """This is a point at which a property is lost, with the cause of the loss."""
+
     root: RealRoot
     cause: Cause
 
 
 class ExactKernel:
-    """Proves its answers to ``bits`` of relative accuracy."""
+    """This class proves its answers for one parameter, to ``bits`` of relative accuracy.
+
+    A property can change only at a root of a guard: a denominator, a guardian polynomial, or the
+    numerator of ``gamma - H2^2``. So one point decides for the whole interval between two roots.
+    With irrational constants, any method may raise `Undecided`, which proves nothing.
+    """
 
     def __init__(
         self, guardians: Guardians | RealGuardians, sample_time: fmpq, bits: int, budget: Budget
@@ -40,21 +47,30 @@ class ExactKernel:
         self._bits, self.budget = bits, budget
 
     def is_stable_at(self, point: fmpq) -> bool:
+        """Return whether A is defined and stable at the point, by the Routh-Hurwitz criterion."""
         return self._guardians.is_stable_at([point], self.budget)
 
     def norm_at(self, point: fmpq) -> Finding:
-        """The squared norm at a stable point where the model is defined."""
+        """Enclose the squared norm at a stable point where the model is defined."""
         return value_of(self._guardians.h2_squared(self.budget), point, self._bits, self.budget)
 
     def ends(self, origin: fmpq, gamma: fmpq | None) -> tuple[Finding, Finding]:
-        """The ends of the interval around a point that has the property."""
+        """Enclose the ends of the largest open interval around ``origin`` that has the property.
+
+        The property is stability, with a squared norm below ``gamma`` if that is given. The origin
+        must have it. Each end is the nearest root of a guard, and an infinite end proves that there
+        is none.
+        """
         guards = self._guards(gamma, performance=gamma is not None)
         return self._described(*(self._nearest(guards, origin, side) for side in (-1, 1)))
 
     def ends_with(
         self, origin: fmpq, first_loss: Callable[[fmpq, int, RealRoot | None], RealRoot | None]
     ) -> tuple[Finding, Finding]:
-        """The ends for another measure of performance, which finds its own nearest loss."""
+        """Enclose the ends for another measure of performance, which finds its own nearest loss.
+
+        ``first_loss`` gets the origin, the direction, and the end of stability on that side.
+        """
         guards, ends = self._guards(None, performance=True), []
         for direction in (-1, 1):
             end = self._nearest(guards, origin, direction)
@@ -63,7 +79,10 @@ class ExactKernel:
         return self._described(*ends)
 
     def intervals(self, gamma: fmpq | None) -> Iterator[tuple[fmpq, Finding, Finding]]:
-        """Every interval that has the property: a point in it, and its ends."""
+        """Yield a point and the ends of every largest open interval that has the property.
+
+        The list is complete, so an empty one proves that no point has the property.
+        """
         if self._guardians.is_stable_nowhere(self.budget):
             return
         if gamma is not None and not self._margin(gamma):
@@ -78,6 +97,11 @@ class ExactKernel:
             yield point, *self._described(left, right)
 
     def mean(self, left: RealRoot, right: RealRoot) -> Finding:
+        """Enclose the mean of the squared norm between two different points.
+
+        It is infinite if a point strictly between them is undefined or not stable, or if the norm
+        has a pole at an end.
+        """
         failure = self._failure_between(left, right)
         if failure is not None:
             return Finding.infinite(self._failure_note(failure))
@@ -87,6 +111,10 @@ class ExactKernel:
         return mean(norm, left, right, self._bits, self.budget)
 
     def worst(self, left: RealRoot, right: RealRoot) -> Finding:
+        """Enclose the largest squared norm on the closed range, with a witness.
+
+        It is infinite if any point of the range is undefined or not stable.
+        """
         failure = self._failure_between(left, right)
         if failure is None:
             guards = [guard for guard, _ in self._guards(None, performance=True)]

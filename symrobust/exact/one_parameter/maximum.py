@@ -19,7 +19,12 @@ from symrobust.results.finding import Finding
 def maximum(
     function: Quotient, left: RealRoot, right: RealRoot, bits: int, budget: Budget
 ) -> Finding:
-    """For a function that is nowhere negative and has no pole there."""
+    """Enclose the maximum of a function that is nowhere negative and has no pole in the range.
+
+    The maximum lies at an end or at a root of the derivative (Fermat's theorem), and all those
+    roots are isolated. The witness is a fraction in the range at which the function reaches the
+    lower bound.
+    """
     top, bottom = function.numerator, function.denominator
     slope = top.derivative() * bottom - top * bottom.derivative()
     points = [left, right]
@@ -47,7 +52,7 @@ def maximum(
 
 
 def value_of(function: Quotient, point: fmpq, bits: int, budget: Budget) -> Finding:
-    """At a point that is no pole."""
+    """Enclose the function's value at a rational point that is not a pole."""
     at = RealRoot.of(point)
     found = balls.padded(*_value(function, at, bits + 6, budget), bits)
     return replace(found, closed_form=deferred("of_maximum", function, [at]))

@@ -18,7 +18,11 @@ from symrobust.results.finding import Finding
 
 
 def mean(function: Quotient, left: RealRoot, right: RealRoot, bits: int, budget: Budget) -> Finding:
-    """For a function that is nowhere negative and has no pole in the closed interval."""
+    """Enclose the mean of a function that is nowhere negative and has no pole in the closed range.
+
+    Each partial fraction is integrated in closed form, in balls that hold the poles, so the bounds
+    are proved. A timeout may leave them wider than was asked.
+    """
     top, bottom = function.numerator, function.denominator
     if not top:
         return Finding.exactly(fmpq(0))

@@ -26,7 +26,7 @@ _X = sympy.Symbol("x")
 
 
 class RealRootSum(sympy.RootSum):  # type: ignore[misc]
-    """A sum over all the roots of a real polynomial, which is real, and is evaluated in balls."""
+    """This sum over all the roots of a real polynomial is real, and is evaluated in balls."""
 
     is_real = True
 
@@ -47,7 +47,10 @@ class RealRootSum(sympy.RootSum):  # type: ignore[misc]
 
 
 def of_root(root: RealRoot, budget: Budget) -> Any:
-    """A ``Rational``, a ``CRootOf``, or a formula in the irrational constants."""
+    """Return the root as a ``Rational``, a ``CRootOf``, or a formula in the irrational constants.
+
+    `LimitError` means that SymPy has no form for it.
+    """
     if root.is_rational:
         return rational(root.lower)
     polynomial = root.polynomial
@@ -62,7 +65,7 @@ def of_root(root: RealRoot, budget: Budget) -> Any:
 
 
 def of_maximum(function: Quotient, points: list[RealRoot], budget: Budget) -> Any:
-    """The largest value of the function at these points."""
+    """Return the largest value of the function at these points, as a SymPy number."""
     top, bottom = function.numerator, function.denominator
     places = [of_root(point, budget) for point in points]
     values = [quotient(*(_at(_numbers(p), x) for p in (top, bottom))) for x in places]
@@ -70,7 +73,7 @@ def of_maximum(function: Quotient, points: list[RealRoot], budget: Budget) -> An
 
 
 def of_mean(function: Quotient, left: RealRoot, right: RealRoot, budget: Budget) -> Any:
-    """By partial fractions, with Hermite's reduction for the multiple poles."""
+    """Return the mean as a SymPy number, by partial fractions and Hermite's reduction."""
     top, bottom = function.numerator, function.denominator
     a, b = of_root(left, budget), of_root(right, budget)
     factors = [(factor.coeffs(), power) for factor, power in _factors(bottom, budget)]
@@ -88,13 +91,14 @@ def of_mean(function: Quotient, left: RealRoot, right: RealRoot, budget: Budget)
 
 
 def quotient(top: Any, bottom: Any) -> Any:
+    """Return ``top/bottom``. It stays unsimplified if it holds a root of a large polynomial."""
     if _is_plain(top, bottom):
         return top / bottom
     return _product(top, 1 / bottom if _is_plain(bottom) else sympy.Pow(bottom, -1, evaluate=False))
 
 
 def shifted(number: Any, offset: fmpq, unit: fmpq) -> Any:
-    """``(number - offset)/unit``."""
+    """Return ``(number - offset)/unit``, with the same care as `quotient`."""
     return _product(rational(1 / unit), _sum([number, rational(-offset)]))
 
 

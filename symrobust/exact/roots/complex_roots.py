@@ -14,7 +14,11 @@ LONG_WORK = 2_000_000
 
 
 def complex_roots(polynomial: fmpz_poly, bits: int) -> list[tuple[acb, int]]:
-    """Each root with its multiplicity. A real root has the imaginary part exactly 0."""
+    """Return a ball around each root, with the root's multiplicity.
+
+    FLINT isolates the roots with proof, and a real root has the imaginary part exactly 0. A ball
+    that Newton's method has refined is checked again, as in `roots_of_balls`.
+    """
     found = []
     for factor, multiplicity in polynomial.factor_squarefree()[1]:
         start = min(bits, _ISOLATION_BITS)
@@ -25,10 +29,11 @@ def complex_roots(polynomial: fmpz_poly, bits: int) -> list[tuple[acb, int]]:
 
 
 def roots_of_balls(polynomial: arb_poly, budget: Budget) -> list[acb] | None:
-    """Disjoint balls that each hold one root, whatever the coefficients are within their balls.
+    """Return disjoint balls that each hold one root, for any coefficients within their balls.
 
-    A disc of ``degree`` Newton steps around any point holds a root. The points are the roots of
-    the midpoints. ``None`` asks for a higher precision.
+    Since ``p'/p`` is the sum of ``1/(z - root)``, a root lies within ``degree * |p(z)/p'(z)|`` of
+    any point z. So ``degree`` disjoint discs of that radius hold one root each. ``None`` proves
+    nothing: a root may be multiple, or the precision too low.
     """
     degree, slope = polynomial.degree(), polynomial.derivative()
     middles = fmpq_poly([balls.to_rational(x) for x in polynomial.coeffs()]).numer().coeffs()

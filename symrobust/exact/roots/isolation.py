@@ -14,7 +14,10 @@ from symrobust.exact.roots.real_root import RealRoot, sign_at
 
 
 def coprime_parts(polynomials: Sequence[Univariate], budget: Budget) -> list[Any]:
-    """Square-free polynomials with the same roots, each root left to the first that has it."""
+    """Return square-free polynomials with the same roots, each left to the first that has it.
+
+    None of the polynomials may be 0.
+    """
     parts: list[Univariate] = []
     for polynomial in polynomials:
         budget.check()
@@ -29,7 +32,10 @@ def coprime_parts(polynomials: Sequence[Univariate], budget: Budget) -> list[Any
 def roots_between(
     polynomial: Univariate, lower: fmpq | None, upper: fmpq | None, budget: Budget
 ) -> Iterator[RealRoot]:
-    """The roots of a square-free polynomial in a closed interval, rising. ``None`` is unbounded."""
+    """Yield every root of a square-free polynomial in a closed interval, in rising order.
+
+    A bound of ``None`` leaves that side open to infinity. `roots_from` says why no root is missed.
+    """
     if polynomial.degree() < 1:
         return
     if lower is None:
@@ -46,7 +52,12 @@ def roots_between(
 def roots_from(
     polynomial: Univariate, origin: fmpq, direction: int, reach: fmpq | None, budget: Budget
 ) -> Iterator[RealRoot]:
-    """The roots beyond ``origin`` and no further than ``reach`` from it, nearest first."""
+    """Yield every root beyond ``origin`` and no further than ``reach`` from it, nearest first.
+
+    The polynomial must be square-free. Fujiwara's bound confines the roots, and an interval is
+    split until Descartes' rule of signs counts 0 or 1 in it, which is then the true count. So an
+    empty answer proves that there is no root.
+    """
     shifted = _composed(polynomial, origin, fmpq(direction))
     sizes = _outline(shifted).coeffs()
     sizes = sizes[1:] if sizes[0] == 0 else sizes

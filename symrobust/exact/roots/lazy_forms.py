@@ -8,7 +8,7 @@ from symrobust.results.finding import ClosedForm
 
 
 def deferred(name: str, *arguments: Any) -> ClosedForm:
-    """The function of this name in `closed_forms`, with all its arguments but the budget."""
+    """Return the function of this name in `closed_forms`, with all arguments but the budget."""
     return partial(_call, name, arguments)
 
 

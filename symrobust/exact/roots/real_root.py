@@ -21,9 +21,10 @@ _RECOGNITION_BITS = 200
 
 
 class RealRoot:
-    """The one root of a square-free polynomial between two rationals, neither of them a root.
+    """This is the one root of a square-free polynomial between two rationals that are not roots.
 
-    Equal bounds mean that very number.
+    Equal bounds mean that very number. A bound moves only on a proved sign, so the root stays
+    between the bounds (the intermediate value theorem).
     """
 
     def __init__(self, polynomial: Univariate, lower: fmpq, upper: fmpq) -> None:
@@ -37,6 +38,7 @@ class RealRoot:
 
     @staticmethod
     def of(value: fmpq) -> "RealRoot":
+        """Return a rational number as a root."""
         return RealRoot(fmpz_poly([-value.p, value.q]), value, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -46,7 +48,7 @@ class RealRoot:
 
     @property
     def is_rational(self) -> bool:
-        """Whether the number is known to be the fraction ``lower``."""
+        """True means that the number is exactly ``lower``. False does not prove it irrational."""
         return self.lower == self.upper
 
     def cut(self, point: fmpq) -> None:
@@ -59,7 +61,7 @@ class RealRoot:
                 self.upper = point
 
     def narrow(self, most_bits: int = 1 << 62) -> None:
-        """One step of Abbott's quadratic refinement: mpmath proposes, exact signs confirm."""
+        """Take one step of Abbott's quadratic refinement: mpmath proposes, exact signs confirm."""
         if self.is_rational:
             return
         gain = max(2, min(self._gain, most_bits))
@@ -90,10 +92,15 @@ class RealRoot:
             self.narrow(missing + 2)
 
     def ball(self, bits: int, budget: Budget) -> arb:
+        """Narrow to so many bits, and return a ball that holds the root."""
         self.refine(bits, budget)
         return balls.spanning(self.lower, self.upper)
 
     def recognise_fraction(self, budget: Budget) -> None:
+        """Close the bounds on the root if it is a short fraction, which an exact sign confirms.
+
+        A long fraction may go unrecognised.
+        """
         polynomial = self.polynomial
         if not (self.is_rational or self._tested_for_fraction) and _may_have_fraction(polynomial):
             self.refine(_RECOGNITION_BITS, budget)
@@ -108,7 +115,10 @@ class RealRoot:
         self._tested_for_fraction = True
 
     def enclosure(self, bits: int, budget: Budget) -> Finding:
-        """The binary cell that holds the number, whatever narrowing went before."""
+        """Return the binary cell that holds the number, or the number if it is a known fraction.
+
+        The cell does not depend on the narrowing that went before.
+        """
         self.recognise_fraction(budget)
         self.refine(bits + 2, budget)
         if not self.is_rational:
@@ -122,6 +132,11 @@ class RealRoot:
         return Finding(to_fraction(lower), to_fraction(lower + cell))
 
     def is_root_of(self, other: Univariate, budget: Budget) -> bool:
+        """Return whether the other polynomial is 0 at this number. Both answers are proved.
+
+        The greatest common divisor has at most this one root between the bounds, and it is simple.
+        So the divisor changes sign between them exactly if the root is shared.
+        """
         if self.is_rational:
             return sign_at(other, self.lower) == 0
         if isinstance(self.polynomial, RealPolynomial) or isinstance(other, RealPolynomial):
@@ -134,7 +149,10 @@ class RealRoot:
         return sign_at(common, self.lower) != sign_at(common, self.upper)
 
     def compare(self, other: "RealRoot", budget: Budget) -> int:
-        """The sign of ``self - other``."""
+        """Return the proved sign of ``self - other``.
+
+        Equality is shown by a common factor, and never inferred from closeness.
+        """
         may_be_equal = None
         while True:
             for root, points in ((self, other), (other, self)):
@@ -157,7 +175,7 @@ def _restore(coefficients: list[fmpz], lower: fmpq, upper: fmpq) -> RealRoot:
 
 
 def is_short(fraction: fmpq, bits: int) -> bool:
-    """Whether so short a fraction is unlikely to match so many bits of a number by chance."""
+    """Return whether the fraction is too short to match so many bits of a number by chance."""
     return fraction.p.bit_length() + fraction.q.bit_length() < bits - 30
 
 
@@ -170,6 +188,7 @@ def _may_have_fraction(polynomial: Univariate) -> bool:
 
 
 def sign_at(polynomial: Univariate, point: fmpq) -> int:
+    """Return the proved sign of the value as -1, 0 or 1. Irrational ones may raise `Undecided`."""
     value = _ball_at(polynomial, point, 2)
     return (value > 0) - (value < 0)
 
@@ -190,7 +209,7 @@ def _ball_at(polynomial: Univariate, point: fmpq, bits: int) -> arb:
 
 
 def simplest_between(lower: fmpq, upper: fmpq) -> fmpq:
-    """The fraction with the smallest denominator in a closed interval."""
+    """Return the fraction with the smallest denominator in a closed interval."""
     if upper < 0:
         return -simplest_between(-upper, -lower)
     lower = max(lower, fmpq(0))
@@ -203,7 +222,10 @@ def simplest_between(lower: fmpq, upper: fmpq) -> fmpq:
 
 
 def point_between(left: RealRoot | None, right: RealRoot | None, budget: Budget) -> fmpq:
-    """A short fraction strictly between two different numbers; ``None`` is an infinity."""
+    """Return a short fraction strictly between two numbers, of which ``left`` is the smaller.
+
+    ``None`` stands for an infinity.
+    """
     if left is None:
         return fmpq(0) if right is None else fmpq(right.lower.floor() - 1)
     if right is None:
@@ -217,7 +239,7 @@ def point_between(left: RealRoot | None, right: RealRoot | None, budget: Budget)
 
 
 def decimal_near(root: RealRoot, bits: int, budget: Budget, *, upward: bool) -> fmpq:
-    """The number itself if it is a fraction, else a decimal on a chosen side of it."""
+    """Return the number itself if it is a known fraction, else a decimal on a chosen side of it."""
     found = root.enclosure(bits, budget)
     if root.is_rational:
         return root.lower
