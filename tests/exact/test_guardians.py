@@ -1,5 +1,8 @@
 """The guardians, with and without irrational constants, see a loss of stability of 1e-30."""
 
+import math
+from itertools import combinations
+
 import pytest
 from flint import fmpq
 
@@ -49,3 +52,20 @@ def test_a_point_where_the_model_is_undefined_is_not_stable(one):
 def test_a_damping_of_1e_minus_30_is_not_stable_nowhere(one):
     assert guardians_of(f"[{one}, q; -q, -1]").is_stable_nowhere(budget())
     assert not guardians_of(f"[{one}, q; -q, -1 - 1e-30]").is_stable_nowhere(budget())
+
+
+@pytest.mark.parametrize(("offset", "stable"), [("-", True), ("+ 0*", False), ("+", False)])
+def test_a_pivot_that_is_too_small_for_the_balls(offset, stable):
+    # s^3 + a s^2 + b s + c is stable exactly if a b > c.
+    A = f"[0, 1, 0; 0, 0, 1; -(sqrt(6) {offset} exp(-2000)), -sqrt(2), q - sqrt(3)]"
+    assert guardians_of(A).is_stable_at([fmpq(0)], budget()) is stable
+
+
+def test_a_minor_in_balls_obeys_orlandos_formula():
+    poles = {"pi": math.pi, "exp(1)": math.e, "log(3)": math.log(3), "sqrt(2)": 2**0.5}
+    rows = [[f"q - {name}" if name == other else "0" for other in poles] for name in poles]
+    rows = [[*row, "0"] for row in rows] + [["0"] * 4 + ["q - 1"]]
+    table = guardians_of(rows).table
+    assert not table.is_small
+    expected = math.prod(x + y - 200 for x, y in combinations([*poles.values(), 1], 2))
+    assert float(table.delta(budget()).value(fmpq(100), 60)) == pytest.approx(expected, rel=1e-13)

@@ -83,9 +83,10 @@ def test_a_peak_that_is_1e_minus_30_wide(centre, value):
 
 
 @pytest.mark.parametrize("side", [-1, 1])
-def test_the_higher_of_two_nearly_equal_values_is_the_maximum(side):
-    found = kernel(-1, f"q + ({side * TINY})", 1).worst(*between(-1, 1))
-    assert is_tightly(found, (1 + EPSILON) ** 2 / 2)
+@pytest.mark.parametrize(("C", "square"), [("1", 1), ("pi", pi**2)])
+def test_the_higher_of_two_nearly_equal_values_is_the_maximum(side, C, square):
+    found = kernel(-1, f"q + ({side}e-42)", C).worst(*between(-1, 1))
+    assert is_tightly(found, square * (1 + Rational(1, 10**42)) ** 2 / 2)
     assert found.witness == (Fraction(side),)
 
 
