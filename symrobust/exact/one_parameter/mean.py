@@ -18,7 +18,11 @@ from symrobust.results.finding import Finding
 
 
 def mean(function: Quotient, left: RealRoot, right: RealRoot, bits: int, budget: Budget) -> Finding:
-    """For a function that is nowhere negative and has no pole in the closed interval."""
+    """Enclose the mean of a function that is nowhere negative and has no pole in the closed range.
+
+    Each partial fraction is integrated in closed form, in balls that hold the poles, so the bounds
+    are proved. A timeout may leave them wider than was asked.
+    """
     top, bottom = function.numerator, function.denominator
     if not top:
         return Finding.exactly(fmpq(0))
@@ -59,6 +63,8 @@ def _with_constants(
                 return arb("nan")
             poles += [(root, order) for root in roots]
         numerator, denominator = as_balls(top), as_balls(bottom)
+        if denominator[bottom.degree()].contains(0):
+            return arb("nan")
         whole = (numerator // denominator).integral()
         series = [acb_poly(numerator)], [acb_poly(denominator)]
         parts = (_integral_of_pole(series, pole, order, a, b).real for pole, order in poles)
