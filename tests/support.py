@@ -1,9 +1,11 @@
 """Reference cases and comparisons that several test modules use."""
 
 import json
+import math
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import sympy
 
 from symrobust.files.reading import from_document
@@ -15,6 +17,12 @@ def reference_cases(name):
 
 def model(document):
     return from_document(document, Path())
+
+
+def response(system, frequency):
+    A, B, C, D = (np.asarray(part) for part in (system.A, system.B, system.C, system.D))
+    point = np.exp(1j * frequency * float(system.dt)) if system.dt else 1j * frequency
+    return D if frequency == math.inf else C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D
 
 
 def encloses(result, printed, digits=31):

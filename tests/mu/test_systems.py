@@ -3,21 +3,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
 import symrobust as sr
 from tests.mu.evidence import pieces
-from tests.one_parameter.strategies import samples
-from tests.support import encloses, is_narrow, model, overlap, reference_cases
+from tests.support import encloses, is_narrow, model, reference_cases, response
 
 System = sr.UncertainSystem
 CASES = [case for case in reference_cases("mu") if "model" in case]
-
-
-def response(system, frequency):
-    A, B, C, D = (np.asarray(part) for part in (system.A, system.B, system.C, system.D))
-    point = np.exp(1j * frequency * float(system.dt)) if system.dt else 1j * frequency
-    return D if frequency == math.inf else C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D
 
 
 @pytest.mark.parametrize(
@@ -111,54 +103,6 @@ def test_each_side_of_a_range_is_scaled_on_its_own():
     system = System("-q", 1, 1, parameters=[sr.Parameter("q", 2, range=(1.5, 10))])
     assert encloses(sr.largest_uncertainty(system, gain=1), "2")
     assert encloses(sr.performance_margin(system), Fraction(4, 3))
-
-
-@pytest.mark.parametrize("method", ["exact", "numeric"])
-def test_the_interval_of_a_resonant_peak(method):
-    system = System("[0 1; -1 -c]", [0, 1], [1, 0], parameters=[sr.Parameter("c", 1)])
-    left, right = sr.hinf_interval(system, 2, method=method, rtol=1e-6)
-    assert encloses(left, "0.51763809020504152469779767524810")
-    assert (left.cause, left.converged, right.upper) == ("performance", True, math.inf)
-    with pytest.raises(sr.AssumptionError, match=r"is 1\.1547"):
-        sr.hinf_interval(system, 1.1, method=method)
-
-
-def test_a_gain_that_only_touches_its_bound():
-    right = sr.hinf_interval(System("[0 1; -1, -1/2 - (q^2 - 2)^2]", [0, 1], [0, 1]), 2).right
-    assert (right.lower**2 < 2 < right.upper**2, right.guarantee) == (True, "proved")
-
-
-@settings(max_examples=max(10, settings().max_examples // 2))
-@given(samples())
-def test_the_gain_is_below_inside_and_reaches_the_bound_at_the_end(sample):
-    system = sample.system()
-    gain = math.ceil(2 * sr.worst_case_gain(system.at(q=0)).lower + 1)
-    grid = np.append(np.linspace(0, math.pi, 40), [] if sample.discrete else [10, 1e3])
-    for end in sr.hinf_interval(system, gain):
-        inner = system.at(q=round(float(np.clip(0.9 * float(end), -50, 50)), 12))
-        assert all(np.linalg.norm(response(inner, x), 2) < gain for x in grid)
-        if end.cause == "performance":
-            assert float(sr.worst_case_gain(system.at(q=end.lower))) == pytest.approx(
-                gain, rel=1e-6
-            )
-
-
-@pytest.mark.parametrize("dt", [0, 1])
-def test_a_perturbation_of_full_rank_on_the_fast_path(dt):
-    """A symmetric system peaks at the frequency 0, with the gain of its slowest mode."""
-    n = 12
-    A = (np.eye(n, k=1) + np.eye(n, k=-1)) / 8 + (0.5 if dt else -0.5) * np.eye(n)
-    system = System.from_coefficients([A, np.eye(n)], np.eye(n), np.eye(n), dt=dt)
-    interval = sr.hinf_interval(system, 10, method="numeric", rtol=1e-6)
-    assert encloses(interval.right, 0.4 - math.cos(math.pi / (n + 1)) / 4, 14)
-    assert interval.right.converged
-
-
-def test_both_paths_on_two_channels():
-    system = System("[-2 1 q; 0 -1 1; -1 q -3]", "[1 0; 0 1; q 1]", "[1 0 1; 0 1 0]")
-    exact, fast = (sr.hinf_interval(system, 4, method=m, rtol=1e-6) for m in ("exact", "numeric"))
-    assert all(map(overlap, exact, fast))
-    assert is_narrow(fast.right, 5)
 
 
 def test_degenerate_systems():
