@@ -42,3 +42,11 @@ def counted_clock(monkeypatch):
     """Each look at the clock takes 0.1 ms, so a timeout falls at the same step on any machine."""
     ticks = count()
     monkeypatch.setattr("symrobust.base.budget.monotonic", lambda: next(ticks) / 10_000)
+
+
+@pytest.fixture
+def usually():
+    """Takes a condition that a hard random example may miss. Three in four must meet it."""
+    outcomes = []
+    yield lambda outcome: outcomes.append(bool(outcome))
+    assert sum(outcomes) >= 0.75 * len(outcomes) > 0, f"{sum(outcomes)} of {len(outcomes)} met it."

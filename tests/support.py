@@ -48,4 +48,32 @@ def overlap(one, other):
 def is_narrow(result, digits):
     if result.lower == result.upper:
         return True
-    return result.upper - result.lower <= max(abs(result.lower), abs(result.upper)) / 10**digits
+    size = max(abs(result.lower), abs(result.upper))
+    return size < math.inf and result.upper - result.lower <= size / 10**digits
+
+
+def is_sharp(result, digits=9):
+    """Whether a result says that it has converged, and its width bears that out."""
+    return result.converged and is_narrow(result, digits)
+
+
+def is_settled(end, digits=9, unit=1):
+    """`is_sharp` for an end that may lie at 0, or beyond a distant point.
+
+    ``unit`` is a change of the parameter that changes the model by about its own size.
+    """
+    if end.lower <= 0 <= end.upper:
+        return end.converged and end.upper - end.lower <= Fraction(unit) / 10**digits
+    if end.lower == -math.inf or end.upper == math.inf:
+        return end.converged and abs(inner_bound(end)) > 1000 * unit
+    return is_sharp(end, digits)
+
+
+def inner_bound(end):
+    """The bound of an end that faces the nominal value 0."""
+    return min(end.lower, end.upper, key=abs)
+
+
+def is_near(bound, number, digits):
+    """Whether one bound is sharp. The other may be far off."""
+    return abs(float(bound) / float(number) - 1) <= 10**-digits
