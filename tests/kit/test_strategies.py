@@ -10,6 +10,7 @@ from hypothesis.vendor.pretty import pretty
 import symrobust as sr
 from symrobust.testing import assert_agrees, hard_cases, mu_problems, stable_systems, to_arrays
 from tests import oracles
+from tests.support import inner_bound, is_near, is_settled, is_sharp
 
 KINDS = ["narrow window", "touching pole", "hidden mode", "bad scaling"]
 
@@ -32,19 +33,34 @@ def test_the_known_norm_solves_the_lyapunov_equation(case, q):
 @given(data=st.data())
 def test_the_exact_path_gives_the_known_answers(kind, data):
     case = data.draw(hard_cases(kind))
-    assert_agrees(case.stability_interval, sr.stability_interval(case.system), rtol=0)
-    assert_agrees(case.h2_interval, sr.h2_interval(case.system, case.gamma), rtol=0)
+    stable, good = sr.stability_interval(case.system), sr.h2_interval(case.system, case.gamma)
+    assert_agrees(case.stability_interval, stable, rtol=0)
+    assert_agrees(case.h2_interval, good, rtol=0)
+    assert all(is_sharp(end, 20) for end in (*stable, *good))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=8)
 @given(data=st.data())
-def test_the_fast_path_encloses_them(kind, data):
+def test_the_fast_path_encloses_them(kind, usually, data):
     case = data.draw(hard_cases(kind))
-    found = sr.h2_interval(case.system, case.gamma, method="numeric")
-    assert_agrees(case.h2_interval, found, rtol=0)
-    found = sr.stability_interval(case.system, method="numeric")
-    assert_agrees(case.stability_interval, found, rtol=0)
+    good = sr.h2_interval(case.system, case.gamma, method="numeric")
+    assert_agrees(case.h2_interval, good, rtol=0)
+    stable = sr.stability_interval(case.system, method="numeric")
+    assert_agrees(case.stability_interval, stable, rtol=0)
+    for end, truth in zip(
+        (*good, *stable), (*case.h2_interval, *case.stability_interval), strict=True
+    ):
+        if end.converged:
+            assert is_settled(end)
+        elif math.isinf(truth):
+            assert abs(inner_bound(end)) > 1000
+        else:
+            assert is_near(inner_bound(end), truth, 4)
+    # Doubles cannot place the end of stability at a touching point, or before a narrow window.
+    decided = good if kind in ("narrow window", "touching pole") else (*good, *stable)
+    for end in decided:
+        usually(end.converged)
 
 
 @given(stable_systems(max_states=4, parameters=2, discrete=None))

@@ -14,7 +14,7 @@ import symrobust as sr
 from symrobust.analysis.cross_check import compare
 from symrobust.base import budget
 from symrobust.results.finding import Finding
-from tests.support import encloses
+from tests.support import encloses, is_narrow, is_sharp
 
 ZHAO = sr.example("zhao1999")
 RIGHT = "0.76834597960854476018557406779586"
@@ -98,13 +98,15 @@ def test_a_timeout_at_any_step_leaves_a_true_enclosure(method, digits):
             continue
         assert encloses(found.right, RIGHT)
         assert found.converged or "timeout" in found.reason
+        assert not found.converged or is_narrow(found.right, digits or 9)
         outcomes.add(found.converged)
     assert outcomes == {"error", False, True}
 
 
 @pytest.mark.parametrize("method", ["auto", "exact", "numeric", "companion"])
 def test_a_timeout_over_a_range(method):
-    for seconds in (2.5**k / 10_000 for k in range(9)):
+    finished = set()
+    for seconds in (*(2.5**k / 10_000 for k in range(9)), math.inf):
         for question, truth in (
             (sr.average_h2_squared, Fraction(43, 30)),
             (sr.worst_case_h2_squared, 2),
@@ -117,6 +119,10 @@ def test_a_timeout_over_a_range(method):
                 assert "timeout" in str(error)  # noqa: PT017
             else:
                 assert found.lower <= truth <= found.upper
+                assert is_sharp(found) or "timeout" in found.reason
+                if found.converged:
+                    finished.add(question)
+    assert finished == {sr.average_h2_squared, sr.worst_case_h2_squared}
 
 
 def test_a_model_too_large_for_exact_arithmetic_is_refused():

@@ -9,7 +9,7 @@ import sympy
 from sympy import E, Rational, cos, pi, sin, sqrt
 
 import symrobust as sr
-from tests.support import holds, is_narrow
+from tests.support import holds, is_narrow, is_near, is_sharp
 
 System = sr.UncertainSystem
 METHODS = ["auto", "exact", "numeric", "companion"]
@@ -20,21 +20,24 @@ def test_a_large_constant_does_not_move_the_damping(method):
     system = System("[0 1; -(2*pi*1e9)^2, -1000 + q]", [0, 1], [0, 1])
     norm = sr.nominal_h2_squared(system, method=method, digits=3)
     assert holds(norm, Rational(1, 2000))
-    assert norm.converged
+    assert is_sharp(norm)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_pole_on_the_boundary_that_the_norm_does_not_see(method):
     mean = sr.average_h2_squared(System("-q", "sqrt(2)", "q"), (0, 1), method=method)
     assert holds(mean, Rational(1, 2))
-    assert mean.converged
+    assert is_sharp(mean)
 
 
 @pytest.mark.parametrize("method", ["auto", "numeric"])
 def test_a_pole_on_the_boundary_that_the_norm_sees(method):
     system = System("[0 1; -2*pi, -q]", [0, 1], [1, 0])
     assert sr.average_h2_squared(system, (0, 1), method=method).lower == math.inf
-    assert sr.worst_case_h2_squared(system, (0, 1), method=method).upper == math.inf
+    worst = sr.worst_case_h2_squared(system, (0, 1), method=method)
+    assert (worst.upper, worst.converged) == (math.inf, method == "auto")
+    # The squared norm is 1/(4 pi q), and doubles follow it to below q = 1e-9.
+    assert worst.lower == math.inf if worst.converged else worst.lower > 1e9 / (4 * math.pi)
     assert sr.worst_case_h2_squared(system, (0, 1)).witness == {"q": 0}
 
 
@@ -43,7 +46,11 @@ def test_a_fourfold_pole(method):
     system = System("[q 1 0 0; 0 q 1 0; 0 0 q 1; -4, -8*sqrt(2), -12, q - 4*sqrt(2)]")
     right = sr.stability_interval(system, digits=6, method=method).right
     assert holds(right, sqrt(2))
-    assert right.converged or method not in ("auto", "exact")
+    if method == "numeric":
+        # Rounding moves a fourfold pole by the fourth root of the error.
+        assert (right.converged, is_narrow(right, 2)) == (False, True)
+    else:
+        assert is_sharp(right, 6)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +78,10 @@ def test_ends_are_proved_where_roots_coincide(A, end):
     assert is_narrow(right, 50)
     assert holds(right, right.exact)
     for method in ("numeric", "companion"):
-        assert holds(sr.stability_interval(System(A), method=method).right, end)
+        found = sr.stability_interval(System(A), method=method).right
+        assert holds(found, end)
+        # With rounded constants, a touching point cannot be told from a near miss.
+        assert is_sharp(found) or (not found.converged and is_near(found.lower, end, 6))
 
 
 def test_a_near_miss_is_no_end():
@@ -84,6 +94,7 @@ def test_an_unknown_identity_widens_the_result():
     right = sr.stability_interval(system).right
     assert holds(right, pi)
     assert not right.converged
+    assert is_near(right.lower, pi, 6)
     with pytest.raises(sr.LimitError, match="cannot be told from zero"):
         sr.stability_set(system)
 
@@ -97,6 +108,7 @@ def test_sets():
     (good,) = sr.h2_set(System("[0 1; -pi^2, -q]", [0, 1], [1, "sqrt(2)*q"]), 2)
     assert holds(good.left, 1 - sqrt(1 - 1 / (2 * pi**2)))
     assert holds(good.right, 1 + sqrt(1 - 1 / (2 * pi**2)))
+    assert all(is_sharp(end, 20) for end in (left.right, right.left, *good))
 
 
 def test_the_cause_where_the_norm_stays_small():
@@ -115,6 +127,7 @@ def test_a_mean_with_a_double_pole_up_to_an_irrational_end():
 def test_a_worst_case_inside_the_range():
     worst = sr.worst_case_h2_squared(System("-pi - (q - 1/exp(1))^2", 1, "sqrt(2)"), (0, 1))
     assert holds(worst, 1 / pi)
+    assert is_sharp(worst, 20)
     assert float(worst.witness["q"]) == pytest.approx(1 / math.e)
 
 
@@ -122,7 +135,7 @@ def test_a_gain_bound():
     # The peak of 1/(s^2 + c s + k) is 1/(c sqrt(k - c^2/4)).
     left = sr.hinf_interval(System("[0 1; -pi^2, -1 - q]", [0, 1], [1, 0]), 2).left
     assert holds(left, sqrt(2 * pi**2 - sqrt(4 * pi**4 - 1)) - 1)
-    assert left.guarantee == "proved"
+    assert (left.guarantee, is_sharp(left, 20)) == ("proved", True)
 
 
 def test_many_constants_stay_in_balls():
@@ -137,7 +150,8 @@ def test_many_constants_stay_in_balls():
         gain = mpmath.sqrt(mpmath.fprod(w**2 + p for p in primes))
         assert holds(right, sympy.Float(gain, 60))
         assert holds(right.frequency, sympy.Float(w, 60))
-    assert (right.guarantee, right.converged) == ("proved", True)
+    assert (right.guarantee, is_sharp(right, 40)) == ("proved", True)
+    assert is_sharp(right.frequency, 40)
 
 
 def test_terms_that_cancel_are_zero():
@@ -150,4 +164,5 @@ def test_terms_that_cancel_are_zero():
 def test_a_decay_rate_in_discrete_time_is_proved():
     interval = sr.stability_interval(System("q", dt=0.5), region=sr.Region(decay=2))
     assert holds(interval.right, 1 / E)
+    assert is_sharp(interval.right, 20)
     assert interval.guarantee == "proved"

@@ -3,7 +3,16 @@
 import pytest
 
 import symrobust as sr
-from tests.support import encloses, is_narrow, model, reference_cases
+from tests.support import (
+    encloses,
+    inner_bound,
+    is_narrow,
+    is_near,
+    is_settled,
+    is_sharp,
+    model,
+    reference_cases,
+)
 
 ARGUMENT = {
     "stability_interval": None,
@@ -50,6 +59,11 @@ def test_fast_path_encloses(case, name):
     assert result.guarantee == "numerical"
     assert all(encloses(number, printed) for number, printed in pairs)
     assert result.converged == ((case["name"], name) not in UNDECIDED_IN_DOUBLES)
+    for number, printed in pairs:
+        if number.converged:
+            assert is_settled(number)
+        else:
+            assert is_near(inner_bound(number), printed, 6)
 
 
 @pytest.mark.parametrize(("case", "name"), QUESTIONS)
@@ -57,7 +71,7 @@ def test_companion_method_gives_the_digits_asked_for(case, name):
     result, pairs = ask(case, name, method="companion", digits=25)
     assert (result.guarantee, result.method, result.converged) == ("numerical", "companion", True)
     assert all(encloses(number, printed) for number, printed in pairs)
-    assert all(is_narrow(number, 25) or printed == "0" for number, printed in pairs)
+    assert all(is_narrow(n, 25) if text != "0" else is_settled(n, 25) for n, text in pairs)
 
 
 @pytest.mark.parametrize("case", [c for c in CASES if "worst_case_at" in c["expected"]])
@@ -71,6 +85,7 @@ def test_stability_set():
     found = sr.stability_set(model(case["model"]))
     for interval, printed in zip(found, case["expected"]["stability_set"], strict=True):
         assert all(encloses(end, text, 11) for end, text in zip(interval, printed, strict=True))
+        assert all(is_sharp(end, 20) for end in interval)
     assert (found.guarantee, found.cross_check.agrees) == ("proved", True)
 
 

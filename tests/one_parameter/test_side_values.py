@@ -8,7 +8,7 @@ import sympy
 from sympy import Rational
 
 import symrobust as sr
-from tests.support import holds, is_narrow
+from tests.support import holds, is_narrow, is_near, is_sharp
 
 System = sr.UncertainSystem
 AT_ONE = [sr.Parameter("q", 1, range=(0.9, 2))]
@@ -26,7 +26,12 @@ def test_the_lowest_frequency_on_a_circle(A, lowest, method):
     system, region = System(f"q*{A}", parameters=AT_ONE), sr.Region(radius=2)
     end = sr.stability_interval(system, region=region, method=method).right
     assert holds(end, 2)
-    assert end.frequency is None or holds(end.frequency, lowest)
+    assert is_sharp(end)
+    assert holds(end.frequency, lowest)
+    # Doubles cannot order crossings that coincide, so the enclosure reaches the highest, 1.6.
+    assert float(end.frequency.lower) == pytest.approx(float(lowest), rel=1e-6)
+    assert end.frequency.upper < 1.6 * (1 + 1e-6)
+    assert end.frequency.converged == (method == "exact")
     assert method != "exact" or is_narrow(end.frequency, 20)
 
 
@@ -41,6 +46,8 @@ def test_a_wide_end_has_not_converged():
     interval = sr.stability_interval(system, region=region, method="numeric")
     assert holds(interval.right, 10**8 + Rational(1, 10**8) - 1)
     assert interval.converged == interval.right.converged == is_narrow(interval.right, 9)
+    assert is_near(interval.right.upper, 10**8 - 1, 9)
+    assert is_sharp(interval.left)
 
 
 def test_a_radius_has_its_own_digits():
@@ -58,7 +65,12 @@ def test_a_range_that_ends_just_before_instability(gain):
         sr.h2_interval(system, gain // 2, method="numeric"),
     ):
         assert interval.right.cause in ("performance", None)
-        assert holds(sr.worst_case_h2_squared(system, interval), gain // 2)
+        assert all(map(is_sharp, interval))
+        worst = sr.worst_case_h2_squared(system, interval)
+        assert holds(worst, gain // 2)
+        # Within 1e-9 of the end, the squared norm 1/(2 (1 - q^2)) is above 2.5e8.
+        assert worst.lower > 2.5e8
+        assert is_sharp(worst) or "ends of the range" in worst.reason
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import symrobust as sr
 from symrobust.testing.drawing import integer_matrices
 from tests import oracles
-from tests.support import encloses, is_narrow, model, overlap, reference_cases
+from tests.support import encloses, is_narrow, is_sharp, model, overlap, reference_cases
 
 CASES = reference_cases("lyapunov_regions")
 System = sr.UncertainSystem
@@ -49,6 +49,7 @@ def test_reference(case, kind, side, method):
         assert is_narrow(found, 8)
     assert regions.guarantee == ("proved" if method == "auto" else "numerical")
     assert not weights or encloses(regions.nominal_cost, case["expected"]["nominal_cost"], 9)
+    assert not weights or is_narrow(regions.nominal_cost, 8)
 
 
 @pytest.mark.parametrize("case", CASES[:3], ids=[case["name"] for case in CASES[:3]])
@@ -56,6 +57,7 @@ def test_the_bundled_examples_are_the_papers(case):
     regions = sr.lyapunov_regions(sr.example(case["name"]))
     assert encloses(regions.cost_bound, case["expected"]["performance"]["primal"]["cost_bound"], 9)
     assert encloses(regions.ball, case["expected"]["performance"]["primal"]["ball"], 9)
+    assert (is_sharp(regions.cost_bound), is_sharp(regions.ball)) == (True, True)
 
 
 @st.composite
@@ -88,6 +90,7 @@ def inside(bound):
 def test_every_region_is_stable_and_within_the_cost(sample, dual):
     (A0, A1, A2), B, C, omega = sample
     regions = sr.lyapunov_regions(system_of(*sample[:3]), omega=omega, dual=dual, weights=[1, 2])
+    assert all(map(is_sharp, [*numbers(regions), regions.elementwise]))
     ball, box = inside(regions.ball.lower), inside(regions.box.lower)
     first, second = (inside(axis.lower) for axis in regions.diamond)
     (left, right), (low, high) = (
@@ -115,12 +118,17 @@ def test_every_region_is_stable_and_within_the_cost(sample, dual):
 
 
 @given(affine_models())
-def test_the_regions_lie_inside_the_true_ones(sample):
+def test_the_regions_lie_inside_the_true_ones(usually, sample):
     system = system_of(*sample[:3])
     regions = sr.lyapunov_regions(system, V=0, R=0, omega=sample[3])
-    assert regions.box.lower <= sr.stability_radius(system, rtol=1e-3).upper
-    assert regions.ball.lower <= sr.stability_radius(system, norm=2, rtol=1e-3).upper
-    assert regions.hull[1].right.lower <= sr.stability_interval(system.at(a=1)).right.upper
+    for region, truth in (
+        (regions.box, sr.stability_radius(system, rtol=1e-3)),
+        (regions.ball, sr.stability_radius(system, norm=2, rtol=1e-3)),
+        (regions.hull[1].right, sr.stability_interval(system.at(a=1)).right),
+    ):
+        assert 0 < region.lower <= truth.upper
+        assert is_sharp(region)
+        usually(is_sharp(truth, 3))
 
 
 @given(affine_models())
@@ -130,7 +138,13 @@ def test_the_dual_is_the_primal_of_the_transpose_and_both_paths_agree(sample):
     transposed = system_of([M.T for M in As], C.T, B.T)
     assert numbers(dual) == numbers(sr.lyapunov_regions(transposed, omega=omega))
     fast = sr.lyapunov_regions(transposed, omega=omega, method="numeric")
-    assert all(map(overlap, [*numbers(dual), dual.elementwise], [*numbers(fast), fast.elementwise]))
+    for proved, found in zip(
+        [*numbers(dual), dual.elementwise], [*numbers(fast), fast.elementwise], strict=True
+    ):
+        assert overlap(proved, found)
+        assert is_sharp(proved)
+        # Doubles cannot tell an eigenvalue or a cost of 0 from a small one.
+        assert is_sharp(found) or abs(proved.lower) in (0, math.inf)
 
 
 def test_omega_is_chosen_for_a_cost():

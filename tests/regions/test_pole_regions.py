@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import symrobust as sr
 from tests.one_parameter.strategies import samples
-from tests.support import encloses, overlap
+from tests.support import encloses, is_settled, is_sharp, overlap
 
 SPRING = sr.UncertainSystem("[0 1; -4 -c]", parameters=[sr.Parameter("c", 3)])
 
@@ -25,6 +25,7 @@ SPRING = sr.UncertainSystem("[0 1; -4 -c]", parameters=[sr.Parameter("c", 3)])
 def test_a_spring(bounds, ends, edges, frequency, method):
     interval = sr.stability_interval(SPRING, region=sr.Region(**bounds), method=method)
     assert all(map(encloses, interval, ends))
+    assert all(is_settled(end, 9 if method == "numeric" else 20) for end in interval)
     assert (interval.left.edge, interval.right.edge) == edges
     assert float(interval.left.frequency) == pytest.approx(frequency)
     assert method != "exact" or (interval.guarantee, interval.cross_check.agrees) == (
@@ -43,12 +44,15 @@ def test_sets_and_radii():
             two, region=sr.Region(damping=0.5, radius=9), method=method, rtol=1e-5
         )
         assert (encloses(radius, (7 - 29**0.5) / 2, 14), radius.edge) == (True, "damping")
+        assert is_sharp(radius, 5)
 
 
 def test_discrete_time():
     system = sr.UncertainSystem("q", dt=0.5)
     assert str(sr.stability_interval(system, region=sr.Region(radius=0.8))) == "(-0.8, 0.8)"
-    assert encloses(sr.stability_interval(system, region=sr.Region(decay=2)).right, 1 / math.e, 15)
+    right = sr.stability_interval(system, region=sr.Region(decay=2)).right
+    assert encloses(right, 1 / math.e, 15)
+    assert is_sharp(right, 20)
     with pytest.raises(sr.ModelError, match="continuous time"):
         sr.stability_interval(system, region=sr.Region(damping=0.5))
 
@@ -75,7 +79,7 @@ def margins(A, region):
     st.sampled_from([0.01, 0.1]),
     st.sampled_from([0.05, 0.3]),
 )
-def test_at_an_end_a_pole_is_on_that_edge(sample, decay, damping):
+def test_at_an_end_a_pole_is_on_that_edge(usually, sample, decay, damping):
     region = sr.Region(decay, damping, 12)
     assume(min(margins(sample.at(0)[0], region).values()) > 1e-3)
     exact, fast = (
@@ -83,6 +87,8 @@ def test_at_an_end_a_pole_is_on_that_edge(sample, decay, damping):
         for m in ("exact", "numeric")
     )
     assert all(map(overlap, exact, fast))
+    assert all(is_sharp(end, 20) for end in exact)
+    usually(all(map(is_settled, fast)))
     for end in (end for end in exact if end.cause):
         assert abs(margins(sample.at(end.lower)[0], region)[end.edge]) < 1e-4
         assert min(margins(sample.at(end.lower * 9 / 10)[0], region).values()) > 0
@@ -92,7 +98,10 @@ def test_at_an_end_a_pole_is_on_that_edge(sample, decay, damping):
 def test_the_elementwise_bound_keeps_the_poles_inside(seed):
     generator, region = np.random.default_rng(seed), sr.Region(decay=0.5, damping=0.4)
     A, W = generator.normal(size=(3, 3)) - 6 * np.eye(3), generator.uniform(size=(3, 3))
-    bound = float(sr.pole_region_bound(sr.UncertainSystem(A), region, W=W).lower)
+    found = sr.pole_region_bound(sr.UncertainSystem(A), region, W=W)
+    assert is_sharp(found)
+    bound = float(found.lower)
+    assert bound > 0
     for _ in range(20):
         moved = A + 0.999 * bound * W * generator.choice([-1, 1], (3, 3))
         assert min(margins(moved, sr.Region(0.5, 0.4, 100)).values()) > 0
@@ -100,4 +109,6 @@ def test_the_elementwise_bound_keeps_the_poles_inside(seed):
 
 def test_the_elementwise_bound_for_any_line():
     """A pole at -3 is 2 cos(theta) from the line through -1."""
-    assert encloses(sr.pole_region_bound(sr.UncertainSystem(-3), line=(-1, "pi/3")), "1")
+    bound = sr.pole_region_bound(sr.UncertainSystem(-3), line=(-1, "pi/3"))
+    assert encloses(bound, "1")
+    assert is_sharp(bound)
