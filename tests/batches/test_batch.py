@@ -14,6 +14,7 @@ import pytest
 
 import symrobust as sr
 from tests.cli.test_commands import run
+from tests.support import is_sharp
 
 # The right ends are the roots of these. At -1 the nominal point is not stable.
 SQUARES = [2, 9, -1, 5]
@@ -27,6 +28,7 @@ def check_sweep(**keywords):
             assert isinstance(found, sr.AssumptionError)
         else:
             assert found.right.lower**2 <= square <= found.right.upper**2
+            assert is_sharp(found.right, 30)
             assert (found.right.digits, found.cross_check.agrees) == (30, True)
 
 

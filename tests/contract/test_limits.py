@@ -14,7 +14,7 @@ import symrobust as sr
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.numeric.mu import interior_point
-from tests.support import holds
+from tests.support import holds, is_near, is_sharp
 
 System = sr.UncertainSystem
 
@@ -29,14 +29,14 @@ def total(indices):
 def test_many_parameters_in_one_sum(norm, expected):
     radius = sr.stability_radius(System(f"-30 + {total(range(26))}"), norm=norm, timeout=1)
     assert holds(radius, expected)
-    assert (radius.guarantee, radius.converged) == ("proved", True)
+    assert (radius.guarantee, is_sharp(radius)) == ("proved", True)
 
 
 def test_many_parameters_in_two_sums():
     system = System(f"[0 1; -30 + {total(range(10))}, -20 + p10 - ({total(range(11, 20))})]")
     radius = sr.stability_radius(system, norm=2, timeout=1)
     assert holds(radius, 20 / sympy.sqrt(10))
-    assert radius.converged
+    assert is_sharp(radius)
 
 
 def test_a_one_sided_sum_never_fails():
@@ -50,7 +50,7 @@ def test_a_proof_too_large_for_the_memory_leaves_the_witness(method):
     squares = " + ".join(f"p{index}^2" for index in range(20))
     radius = sr.stability_radius(System(f"-20 + {squares}"), method=method)
     assert holds(radius, 1)
-    assert radius.upper < 1.01
+    assert is_near(radius.upper, 1, 6)
     assert "too many" in radius.reason or "limit" in radius.reason
 
 

@@ -8,7 +8,7 @@ from sympy import Rational, pi, sqrt
 
 import symrobust as sr
 from symrobust.analysis.mu import realisation
-from tests.support import holds
+from tests.support import holds, is_narrow, is_near, is_sharp
 
 transfer = sr.UncertainSystem.from_transfer_function
 
@@ -21,7 +21,7 @@ def lag(order, top="1"):
 def test_a_multiple_real_pole(order):
     for peak in (sr.worst_case_gain(lag(order)), sr.mu_peak(lag(order), [[-1, 0]])):
         assert holds(peak, 1)
-        assert (peak.converged, peak.frequency) == (True, 0)
+        assert (is_sharp(peak), peak.frequency) == (True, 0)
 
 
 @pytest.mark.parametrize("order", [3, 6])
@@ -29,14 +29,15 @@ def test_a_multiple_resonance(order):
     gain = sr.worst_case_gain(transfer(f"0.002^{order}", f"(s^2 + 0.002s + 1)^{order}"))
     assert holds(gain, (1 - Rational(1, 10**6)) ** Rational(-order, 2))
     assert holds(gain.frequency, sqrt(1 - Rational(2, 10**6)))
-    assert gain.converged
+    assert is_sharp(gain)
+    assert is_narrow(gain.frequency, 6)
 
 
 def test_a_margin():
     # The gain 1 + r equals 1/r at the golden section.
     margin = sr.performance_margin(lag(7, "1 + q"))
     assert holds(margin, (sqrt(5) - 1) / 2)
-    assert margin.converged
+    assert is_sharp(margin)
 
 
 @pytest.mark.parametrize("order", range(2, 9))
@@ -46,6 +47,9 @@ def test_the_bounds_hold_in_the_given_coordinates(order, monkeypatch):
     gain = sr.worst_case_gain(lag(order), timeout=1)
     assert holds(gain, 1)
     assert not gain.converged or gain.upper - gain.lower <= Fraction(1, 10**9)
+    assert gain.converged or "doubles" in gain.reason
+    # Rounding moves the gain by about 1e-16/0.001^order, so each order costs three digits.
+    assert order > 4 or is_narrow(gain, 12 - 3 * order)
 
 
 @pytest.mark.parametrize("rtol", [1e-2, 1e-9])
@@ -54,7 +58,9 @@ def test_the_frequency_is_an_enclosure(rtol):
     assert holds(frequency, sqrt(Rational(98, 100)))
     assert frequency.upper - frequency.lower < 1e-2
     assert float(frequency) == pytest.approx(math.sqrt(0.98), rel=1e-6)
-    assert holds(sr.worst_case_gain(transfer(1, "z + 0.5", dt=0.1)).frequency, 10 * pi)
+    nyquist = sr.worst_case_gain(transfer(1, "z + 0.5", dt=0.1)).frequency
+    assert holds(nyquist, 10 * pi)
+    assert is_sharp(nyquist)
 
 
 def test_the_frequency_of_equal_peaks_holds_them_all():
@@ -67,3 +73,5 @@ def test_the_frequency_of_equal_peaks_holds_them_all():
     assert holds(frequency, 1)
     assert holds(frequency, 10)
     assert not frequency.converged
+    assert is_near(frequency.lower, 1, 4)
+    assert frequency.upper < 100

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import symrobust as sr
 from symrobust.testing import mu_problems
 from tests.mu.evidence import check_scalings, check_witness
-from tests.support import encloses, is_narrow, overlap, reference_cases
+from tests.support import encloses, is_narrow, is_near, is_sharp, overlap, reference_cases
 
 CASES = [case for case in reference_cases("mu") if "M" in case]
 
@@ -38,7 +38,7 @@ def test_reference(case, name, method):
         )
         assert not result.converged
     else:
-        assert result.converged
+        assert is_sharp(result)
     check_witness(M, blocks, fixed, result)
     for scalings in result.scalings:
         check_scalings(scalings)
@@ -62,29 +62,37 @@ def shape_for(blocks):
     return sum(c or abs(r) for r, c in blocks), sum(abs(r) for r, _ in blocks)
 
 
+def check_width(result, usually):
+    """The scaled upper bound need not be mu, and a search among real blocks can be long."""
+    assert result.converged == is_narrow(result, 9)
+    usually(result.converged)
+
+
 @given(seeds, block_lists, st.booleans(), st.booleans())
-def test_the_evidence_holds(seed, blocks, skewed, real):
+def test_the_evidence_holds(usually, seed, blocks, skewed, real):
     M = random_matrix(seed, *shape_for(blocks)) / 3
     M, fixed = M.real if real else M, [0] * skewed
     result = sr.nu(M, blocks, fixed, timeout=0.1)
     assert result.guarantee == "proved"
     assert result.lower <= result.upper
+    check_width(result, usually)
     check_witness(M, blocks, fixed, result)
     for scalings in result.scalings:
         check_scalings(scalings)
 
 
 @given(mu_problems())
-def test_the_evidence_holds_on_short_entries(problem):
+def test_the_evidence_holds_on_short_entries(usually, problem):
     result = sr.mu(*problem, timeout=0.1)
     assert result.lower <= result.upper <= np.linalg.norm(problem[0], 2) * (1 + 1e-9)
+    check_width(result, usually)
     check_witness(*problem, [], result)
     for scalings in result.scalings:
         check_scalings(scalings)
 
 
 @given(seeds, block_lists, st.lists(st.integers(-8, 8), min_size=4, max_size=4))
-def test_scalings_change_nothing(seed, blocks, powers):
+def test_scalings_change_nothing(usually, seed, blocks, powers):
     M = random_matrix(seed, *shape_for(blocks))
     left, right = (
         np.repeat(10.0 ** np.array(powers[: len(blocks)]), sizes)
@@ -100,6 +108,7 @@ def test_scalings_change_nothing(seed, blocks, powers):
     assert ours[0] <= theirs[1] / 10.0 ** powers[3] * (1 + 1e-12)
     assert theirs[0] / 10.0 ** powers[3] <= ours[1] * (1 + 1e-12)
     assert not before.converged or before.upper == 0 or is_narrow(after, 6)
+    check_width(before, usually)
 
 
 def split(seed, first, second):
@@ -143,7 +152,7 @@ def test_the_rank_one_formula(seed, count):
     unit = 0.7 / products[: count // 2].sum()
     result = sr.nu(unit * np.outer(u, v.conj()), [[2, 2]] * count, range(count // 2))
     assert encloses(result, unit * products[count // 2 :].sum() / 0.3, 13)
-    assert result.converged
+    assert is_sharp(result)
 
 
 def test_a_few_real_parameters_are_exact():
@@ -166,7 +175,7 @@ def test_branch_and_bound_closes_a_gap():
         sizes = [max(abs(x), abs((1 - a * x) / (b - d * x))) for x in roots if not x.imag]
         result = sr.mu(M, [[-1, 0]] * 2, rtol=1e-6)
         assert encloses(result, 1 / min(sizes, default=math.inf), 12)
-        assert result.converged or not sizes
+        assert is_sharp(result, 6)
         closed += bool(sizes) and result.scalings[0].bound > 1.001 * result.upper
     assert closed
 
@@ -222,8 +231,10 @@ def test_their_two_small_examples_shrink_to_two(M):
 def test_the_mu_problem_of_any_model():
     system = sr.UncertainSystem("[a^3/2, 1/(4 + b); 0.5, 0]", [1, "b"], [1, 0], "a", dt=1)
     radius = min(sr.mu(*sr.mu_problem(system, gamma)).lower ** -1 for gamma in (None, 3))
+    direct = sr.h2_radius(system, 3)
+    assert is_sharp(direct)
     assert overlap(
-        sr.h2_radius(system, 3),
+        direct,
         sr.Enclosure(
             lower=radius * (1 - Fraction(1, 10**9)),
             upper=radius,
@@ -251,8 +262,17 @@ def test_degenerate_matrices(M, blocks, value, attained, method):
     result = sr.mu(M, blocks, method=method, timeout=0.2)
     assert encloses(result, value, 15)
     assert not attained or float(result.lower) == pytest.approx(value, rel=1e-9, abs=0)
+    assert result.converged == is_narrow(result, 9)
+    if value:
+        # For a Jordan block, complex scalings only approach mu as they become singular.
+        assert is_near(result.upper, value, 2 if blocks == [[2, 0]] else 5)
+    else:
+        # Doubles cannot tell these complex eigenvalues from a real double one.
+        assert result.converged == (method == "auto")
 
 
 def test_a_denominator_ends_the_radius_of_a_mu_problem():
-    assert encloses(sr.mu(*sr.mu_problem(sr.UncertainSystem("-1/(1 + a + b)"))), "2")
+    result = sr.mu(*sr.mu_problem(sr.UncertainSystem("-1/(1 + a + b)")))
+    assert encloses(result, "2")
+    assert is_sharp(result)
     assert sr.mu(*sr.shrink([[0, 1], [0, 0]], [[-2, 0]])).upper == 0

@@ -6,7 +6,7 @@ import pytest
 
 import symrobust as sr
 from tests.mu.evidence import pieces
-from tests.support import encloses, is_narrow, model, reference_cases, response
+from tests.support import encloses, is_narrow, is_near, is_sharp, model, reference_cases, response
 
 System = sr.UncertainSystem
 CASES = [case for case in reference_cases("mu") if "model" in case]
@@ -38,7 +38,7 @@ def test_the_witness_gives_the_gain():
 def test_real_mu_at_one_frequency_alone():
     damper = System("[0 1; -1 -c]", parameters=[sr.Parameter("c", 1, range=(0, 2))])
     peak = sr.mu_peak(*sr.to_lft(damper))
-    assert (encloses(peak, "1"), peak.converged) == (True, True)
+    assert (encloses(peak, "1"), is_sharp(peak)) == (True, True)
     assert (float(peak.frequency), peak.witness.item()) == pytest.approx((1, -1))
 
 
@@ -55,9 +55,9 @@ def test_an_lft_closes_to_its_model():
 
 
 def test_the_peak_of_an_lft_gives_the_radius():
-    assert encloses(
-        sr.mu_peak(*sr.to_lft(sr.example("wen1996")), rtol=1e-6), 1 / 0.48490453625838711932, 14
-    )
+    peak = sr.mu_peak(*sr.to_lft(sr.example("wen1996")), rtol=1e-6)
+    assert encloses(peak, 1 / 0.48490453625838711932, 14)
+    assert is_sharp(peak, 6)
 
 
 @pytest.mark.parametrize("scale", ["1e-9", "1", "1e9"])
@@ -85,6 +85,7 @@ def test_peaks_at_infinity_and_in_discrete_time():
     )
     assert (encloses(sampled, "4"), float(sampled.frequency)) == (True, pytest.approx(10 * math.pi))
     assert float(sampled.witness["q"]) == pytest.approx(-0.25)
+    assert (is_sharp(high_pass), is_sharp(sampled)) == (True, True)
 
 
 def test_uncertainty_that_destabilises():
@@ -101,18 +102,23 @@ def test_uncertainty_that_destabilises():
 
 def test_each_side_of_a_range_is_scaled_on_its_own():
     system = System("-q", 1, 1, parameters=[sr.Parameter("q", 2, range=(1.5, 10))])
-    assert encloses(sr.largest_uncertainty(system, gain=1), "2")
-    assert encloses(sr.performance_margin(system), Fraction(4, 3))
+    size, margin = sr.largest_uncertainty(system, gain=1), sr.performance_margin(system)
+    assert encloses(size, "2")
+    assert encloses(margin, Fraction(4, 3))
+    assert (is_sharp(size), is_sharp(margin)) == (True, True)
 
 
 def test_degenerate_systems():
     unaffected = sr.worst_case_gain(System(-1, [[1, 1]], [[0], [1]]), [[1, 1]], rtol=1e-6)
-    assert (encloses(unaffected, "1"), unaffected.converged) == (True, True)
+    assert (encloses(unaffected, "1"), is_sharp(unaffected, 6)) == (True, True)
     assert sr.worst_case_gain(System("q - 1", 1, 1)).witness == {"q": 1}
     assert sr.worst_case_gain(System("[-1 1; 0 -1]", [1, 0], [0, 1])).upper == 0
     assert sr.mu_peak(*sr.to_lft(System("[-1 a; 0 -1]"))).upper == 0
     defective = System(-1, [[0, 0]], [[0], [0]], [[2, 1], [-1, 0]])
-    assert encloses(sr.mu_peak(defective, [[-2, 0]], timeout=0.3), "1")
+    peak = sr.mu_peak(defective, [[-2, 0]], timeout=0.3)
+    assert encloses(peak, "1")
+    assert peak.converged == is_narrow(peak, 9)
+    assert is_near(peak.upper, 1, 2)
 
 
 @pytest.mark.parametrize(("dt", "A"), [(0, "[0 1; -2, -c/2]"), (1, "[0 1; c/2 - 1, 0]")])
@@ -122,4 +128,4 @@ def test_a_peak_that_a_whole_edge_attains(dt, A):
     system = System(A, [0, 0.01], [0, 1] if dt else [1, 0], parameters=[c], dt=dt)
     peak = sr.mu_peak(system, [[-1, 0]], timeout=0.5)
     assert encloses(peak, "0.5")
-    assert peak.converged
+    assert is_sharp(peak)

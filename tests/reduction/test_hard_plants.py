@@ -15,6 +15,7 @@ from symrobust.numeric.reduction.balanced_truncation import truncated
 from symrobust.numeric.reduction.h2_error import Coordinates, Model, Plant
 from symrobust.numeric.reduction.riccati import Infeasible, by_newton
 from tests import oracles
+from tests.support import is_sharp
 
 TF = sr.UncertainSystem.from_transfer_function
 METHODS = ("minimax", "bounding", "nominal", "balanced")
@@ -90,7 +91,7 @@ def test_the_truncation_is_that_of_exact_arithmetic(name):
     assert float(nominal.nominal_cost) <= expected * (1 + 1e-6)
     cost = nominal.worst_case_cost
     assert cost.lower <= true_error(plant, nominal.model) <= cost.upper
-    assert nominal.converged
+    assert (nominal.converged, is_sharp(cost, 7)) == (True, True)
 
 
 def test_factors_in_doubles_keep_what_gramians_lose():
@@ -143,6 +144,7 @@ def test_every_method_with_a_parameter(name):
     zero_model = sr.worst_case_h2_squared(plant).lower
     for result in found.values():
         worst = result.worst_case_cost
+        assert is_sharp(worst, 7)
         assert worst.lower <= true_error(plant.at(**worst.witness), result.model)
         for a in (low, (low + high) / 2, high):
             assert true_error(plant.at(a=a), result.model) <= worst.upper
@@ -183,6 +185,7 @@ def test_a_given_uncertainty_is_not_rounded():
     ends = (TF(1, f"s^2 + 3s + 2 {sign} 1/63") for sign in "+-")
     worst = max(true_error(plant, found.model) for plant in ends)
     assert found.worst_case_cost.lower <= worst <= found.worst_case_cost.upper
+    assert is_sharp(found.worst_case_cost, 7)
 
 
 def with_integrator(states):
@@ -223,6 +226,7 @@ def test_a_timeout_leaves_a_model_and_bounds_that_hold(method, monkeypatch):
     worst = found.worst_case_cost
     assert now[0] < 6
     assert worst.lower <= true_error(plant.at(**worst.witness), found.model) <= worst.upper
+    assert is_sharp(worst, 7)
 
 
 def test_without_a_worst_case_the_model_is_still_given(monkeypatch):

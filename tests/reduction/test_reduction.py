@@ -11,7 +11,7 @@ from symrobust.numeric.reduction.balanced_truncation import truncated
 from symrobust.numeric.reduction.h2_error import Model, Plant
 from symrobust.numeric.reduction.h2_optimal import triangular
 from symrobust.numeric.reduction.riccati_bound import ScaledBound
-from tests.support import model, reference_cases
+from tests.support import is_sharp, model, reference_cases
 
 CASES = {case["name"]: case for case in reference_cases("reduction")}
 UNCERTAIN = pytest.mark.parametrize("name", ["two_masses", "three_modes"])
@@ -60,6 +60,7 @@ def test_the_four_methods(name):
             expected["worst_case_cost"][method], rel=1e-3
         )
     assert found["minimax"].worst_case_cost.guarantee == "proved"
+    assert all(is_sharp(result.worst_case_cost, 7) for result in found.values())
 
 
 @pytest.mark.parametrize("name", ["fourth_order", "bad_local_minimum"])
@@ -145,6 +146,8 @@ def test_random_plants(seed):
         m: sr.reduce_model(system, 2, m) for m in ("minimax", "bounding", "nominal", "balanced")
     }
     assert found["bounding"].worst_case_cost.lower <= found["bounding"].cost_bound.upper
+    assert found["bounding"].cost_bound.upper < math.inf
+    assert all(is_sharp(result.worst_case_cost, 7) for result in found.values())
     assert all(
         found["minimax"].worst_case_cost.lower <= r.worst_case_cost.upper * (1 + 1e-6)
         for r in found.values()
@@ -189,6 +192,7 @@ def test_the_full_order_and_a_full_block():
     form = {"B0": -np.eye(4)[:, 2:], "C0": np.eye(4)[:2], "M1": -0.02, "M2": 0.02}
     found = sr.reduce_model(MASSES, 2, "bounding", blocks=[2], **form)
     assert 0 < found.worst_case_cost.lower < found.worst_case_cost.upper == found.cost_bound.upper
+    assert found.cost_bound.upper < math.inf
     assert (len(found.H), len(sr.reduce_model(MASSES, 2, "bounding", **form).H)) == (1, 2)
 
 

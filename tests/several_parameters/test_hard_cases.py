@@ -9,7 +9,7 @@ import pytest
 from scipy.linalg import solve_continuous_lyapunov
 
 import symrobust as sr
-from tests.support import encloses, is_narrow
+from tests.support import encloses, is_narrow, is_near, is_sharp
 
 System = sr.UncertainSystem
 BOTH = pytest.mark.parametrize("method", ["exact", "numeric"])
@@ -42,6 +42,7 @@ def test_witnesses_off_the_corners(damping, norm, square):
     assert radius.lower**2 <= square <= radius.upper**2
     assert (radius.guarantee, radius.converged, radius.cause) == ("proved", True, "instability")
     assert encloses(radius.frequency, "1")
+    assert (is_narrow(radius, 7), is_sharp(radius.frequency, 7)) == (True, True)
 
 
 @pytest.mark.parametrize(
@@ -72,13 +73,13 @@ def test_one_sided_ranges(method):
         System("[-a 0; 0 -1/b]", parameters=parameters), method=method, rtol=1e-4
     )
     assert encloses(radius, "2")
-    assert (radius.cause, radius.converged) == ("undefined", True)
+    assert (radius.cause, is_sharp(radius, 4)) == ("undefined", True)
 
 
 def test_a_touching_point_at_a_corner():
     parameters = [sr.Parameter("a"), sr.Parameter("b", range=(0, 1))]
     radius = sr.stability_radius(oscillator("(1 + a)^2 + b*(2 - a)", parameters=parameters))
-    assert (radius.upper, radius.converged) == (1, True)
+    assert (radius.upper, is_sharp(radius)) == (1, True)
 
 
 @BOTH
@@ -86,21 +87,22 @@ def test_discrete_time(method):
     system = System("[0 1; -b, a]", [0, 1], [1, 0], dt=0.5)
     radius = sr.stability_radius(system, method=method, rtol=1e-5)
     assert encloses(radius, "0.5")
-    assert radius.converged
+    assert is_sharp(radius, 5)
     # With b = 0 this is an AR(1) process, whose variance is 1/(1 - a^2).
-    assert encloses(
-        sr.h2_radius(System("a + b", 1, 1, dt=1), "4/3", method=method, rtol=1e-5), "0.25"
-    )
+    radius = sr.h2_radius(System("a + b", 1, 1, dt=1), "4/3", method=method, rtol=1e-5)
+    assert encloses(radius, "0.25")
+    assert is_sharp(radius, 5)
 
 
 @BOTH
 def test_one_parameter_agrees_with_the_interval(method):
-    system = sr.example("zhao1999")
-    assert encloses(
-        sr.stability_radius(system, method=method), "0.76834597960854476018557406779586"
-    )
+    system, digits = sr.example("zhao1999"), 20 if method == "exact" else 9
+    radius = sr.stability_radius(system, method=method)
+    assert encloses(radius, "0.76834597960854476018557406779586")
+    assert is_sharp(radius, digits)
     radius = sr.h2_radius(system, 1, method=method)
     assert encloses(radius, "0.044235165612999431312506555822242")
+    assert is_sharp(radius, digits)
     assert (radius.cause, radius.witness["q"]) == ("performance", radius.upper)
 
 
@@ -130,10 +132,14 @@ def test_a_box_with_an_unstable_point(method):
 def test_a_box_that_touches_the_boundary():
     hidden = System("[a + b - 2, 0; 0 -1]", [0, 1], [0, "a*b"])
     assert sr.worst_case_h2_squared(hidden, BOX).lower == math.inf
-    assert encloses(sr.average_h2_squared(hidden, BOX), Fraction(1, 18))
+    mean = sr.average_h2_squared(hidden, BOX)
+    assert encloses(mean, Fraction(1, 18))
+    assert is_sharp(mean)
     assert sr.average_h2_squared(oscillator("1 - a + 0b"), BOX).lower == math.inf
     corner = sr.average_h2_squared(oscillator("2 - a - b"), BOX)
     assert corner.lower <= math.log(2) / 2 <= corner.upper
+    assert is_sharp(corner) or "stability boundary" in corner.reason
+    assert is_near(corner.lower, math.log(2) / 2, 2)
 
 
 def test_a_narrow_peak_inside_the_box():
@@ -141,14 +147,15 @@ def test_a_narrow_peak_inside_the_box():
     worst = sr.worst_case_h2_squared(system, BOX, digits=30)
     assert encloses(worst, "1", 60)
     assert is_narrow(worst, 30)
-    ridge = oscillator("(1e-6 + a^2)*(2 + b)")
-    assert encloses(sr.average_h2_squared(ridge, BOX), 250 * math.atan(1000) * math.log(3), 15)
+    ridge = sr.average_h2_squared(oscillator("(1e-6 + a^2)*(2 + b)"), BOX)
+    assert encloses(ridge, 250 * math.atan(1000) * math.log(3), 15)
+    assert is_sharp(ridge)
 
 
 def test_irrational_constants():
     radius = sr.stability_radius(System("a + b - sqrt(2)"))
     assert radius.lower**2 <= Fraction(1, 2) <= radius.upper**2
-    assert (radius.guarantee, radius.converged) == ("proved", True)
+    assert (radius.guarantee, is_sharp(radius, 20)) == ("proved", True)
 
 
 @pytest.mark.parametrize(
@@ -192,6 +199,7 @@ def test_a_run_cut_short_still_encloses(method):
             except sr.LimitError:
                 continue
             assert found.lower <= truth <= found.upper
+            assert is_sharp(found, 4) or ("timeout" in found.reason and seconds < math.inf)
             outcomes.add(found.converged)
     assert outcomes == {False, True}
 

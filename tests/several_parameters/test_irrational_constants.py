@@ -5,7 +5,7 @@ import sympy
 from sympy import Rational, pi, sqrt
 
 import symrobust as sr
-from tests.support import holds, is_narrow
+from tests.support import holds, is_narrow, is_near, is_sharp
 
 System = sr.UncertainSystem
 BOX = {"a": (-1, 1), "b": (-1, 1)}
@@ -24,12 +24,17 @@ def test_a_radius_at_a_corner_to_many_digits():
 @pytest.mark.parametrize(("norm", "expected"), [(1, 1), (2, sqrt(Rational(2, 3)))])
 def test_other_norms(norm, expected, method):
     system = System("pi*(a/sqrt(2) + b - 1)")
-    assert holds(sr.stability_radius(system, norm=norm, method=method, rtol=1e-3), expected)
+    radius = sr.stability_radius(system, norm=norm, method=method, rtol=1e-3)
+    assert holds(radius, expected)
+    assert is_sharp(radius, 3)
 
 
 def test_a_touching_point_is_not_passed():
     system = System("-(a^2 - 2*sqrt(2)*a + 2) - (b - 1/pi)^2")
-    assert holds(sr.stability_radius(system, timeout=1), sqrt(2))
+    radius = sr.stability_radius(system, timeout=1)
+    assert holds(radius, sqrt(2))
+    assert is_near(radius.lower, sqrt(2), 7)
+    assert radius.converged == is_narrow(radius, 9)
 
 
 def test_no_boundary():
@@ -44,7 +49,7 @@ def test_the_worst_case_and_the_mean():
     mean = sr.average_h2_squared(system, BOX)
     logarithms = (sympy.log((c + 1) / (c - 1)) / 2 for c in (pi, sqrt(3)))
     assert holds(mean, math.prod(logarithms))
-    assert mean.converged
+    assert is_sharp(mean)
 
 
 def test_lyapunov_regions():
@@ -54,12 +59,20 @@ def test_lyapunov_regions():
     assert holds(regions.nominal_cost, 3 / pi)
     assert holds(regions.hull[0].right, 2 * pi / 5)
     assert regions.converged
+    numbers = regions.cost_bound, regions.nominal_cost, regions.hull[0].right
+    assert all(is_narrow(number, 40) for number in numbers)
 
 
 def test_mu_at_a_double_eigenvalue():
     assert sr.mu("[1+sqrt(2) 2; -1 1-sqrt(2)]", [[-2, 0]]) == 1
-    assert holds(sr.mu("[pi+sqrt(2) 2; -1 pi-sqrt(2)]", [[-2, 0]]), pi)
-    assert holds(sr.mu("[1+sqrt(2) 2; -1 1-sqrt(2)]", [[2, 0]]), 1)
+    real = sr.mu("[pi+sqrt(2) 2; -1 pi-sqrt(2)]", [[-2, 0]])
+    assert holds(real, pi)
+    assert is_sharp(real, 20)
+    # No scaling attains mu for a defective matrix, but it beats the norm, which is above 3.
+    defective = sr.mu("[1+sqrt(2) 2; -1 1-sqrt(2)]", [[2, 0]])
+    assert holds(defective, 1)
+    assert defective.upper < 2
+    assert defective.converged == is_narrow(defective, 9)
 
 
 @pytest.mark.parametrize(

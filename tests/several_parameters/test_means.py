@@ -7,7 +7,7 @@ import sympy
 from sympy import Rational
 
 import symrobust as sr
-from tests.support import holds
+from tests.support import holds, is_narrow, is_sharp
 
 System = sr.UncertainSystem
 BOX = {"a": (-1, 1), "b": (-1, 1)}
@@ -20,7 +20,7 @@ def test_a_high_power(degree, rtol, method):
     system = System(-0.5, 1, f"[1; 0.1*a^{degree}; b]")
     mean = sr.average_h2_squared(system, BOX, rtol=rtol, method=method)
     assert holds(mean, Rational(4, 3) + Rational(1, 100 * (2 * degree + 1)))
-    assert mean.converged
+    assert is_sharp(mean, round(-math.log10(rtol)))
 
 
 @pytest.mark.parametrize("method", ["exact", "numeric"])
@@ -40,3 +40,4 @@ def test_a_narrow_bump(method):
     bump = (primitive.subs(t, 700) - primitive.subs(t, -1300)) / 2
     assert holds(mean, Rational(4, 3) * (1 + bump))
     assert mean.converged == (method == "exact")
+    assert is_narrow(mean, 4) if mean.converged else "miss a peak" in mean.reason

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import symrobust as sr
 from symrobust.testing.drawing import integer_matrices
 from tests import oracles
-from tests.support import overlap
+from tests.support import is_narrow, is_settled, is_sharp, overlap
 
 MONOMIALS = [(1, 0), (0, 1), (1, 1), (2, 0)]
 WIDTHS = st.sampled_from([(1, 1), (1, 2), (0, 1), (3, 0)])
@@ -66,11 +66,14 @@ SHARES = [Fraction(k, 5) for k in (-5, -4, -3, 0, 3, 4, 5)]
 
 
 @given(models, st.sampled_from([1, 2, math.inf]), st.booleans())
-def test_nothing_fails_inside_and_the_witness_does(model, norm, with_norm):
+def test_nothing_fails_inside_and_the_witness_does(usually, model, norm, with_norm):
     gamma = model.gamma if with_norm else math.inf
     arguments = (model.system(), gamma) if with_norm else (model.system(),)
     radius = (sr.h2_radius if with_norm else sr.stability_radius)(*arguments, norm=norm, timeout=3)
     assert radius.guarantee == "proved"
+    assert radius.converged == is_narrow(radius, 9)
+    assert (radius.witness is None) == (radius.upper == math.inf)
+    usually(radius.converged)
     inner = min(radius.lower, 10**6) * (1 - Fraction(1, 10**40))
     for shares in product(SHARES, repeat=2):
         if (
@@ -85,28 +88,36 @@ def test_nothing_fails_inside_and_the_witness_does(model, norm, with_norm):
 
 
 @given(models, st.integers(-20, 20), st.integers(-3, 3))
-def test_names_order_and_units_change_nothing(model, power, centre):
+def test_names_order_and_units_change_nothing(usually, model, power, centre):
     before = sr.h2_radius(model.system(), model.gamma, timeout=3)
     changed = model.system(("lambda", "E"), -1, Fraction(10) ** power, centre)
     after = sr.h2_radius(changed, model.gamma, timeout=3)
     assert overlap(before, after)
-    assert before.upper == math.inf or after.converged
+    assert before.upper == math.inf or is_sharp(after)
+    usually(is_sharp(before) and is_sharp(after))
 
 
 @given(models, st.booleans())
-def test_the_fast_path_agrees(model, with_norm):
+def test_the_fast_path_agrees(usually, model, with_norm):
     ask = partial(sr.h2_radius, gamma=model.gamma) if with_norm else sr.stability_radius
     ask = partial(ask, model.system())
-    assert overlap(ask(method="exact", timeout=3), ask(method="numeric", rtol=1e-3, timeout=0.5))
+    exact, fast = ask(method="exact", timeout=3), ask(method="numeric", rtol=1e-3, timeout=0.5)
+    assert overlap(exact, fast)
+    assert not fast.converged or is_settled(fast, 3)
+    if exact.lower < math.inf:
+        usually(is_sharp(exact) and is_sharp(fast, 3))
 
 
 @pytest.mark.parametrize("method", ["exact", "numeric"])
 @given(model=models)
-def test_the_worst_case_is_attained_and_not_exceeded(method, model):
+def test_the_worst_case_is_attained_and_not_exceeded(method, usually, model):
     over = {"a": ("-1/8", "1/5"), "b": ("-1/7", "1/8")}
     worst = sr.worst_case_h2_squared(model.system(), over, method=method, rtol=1e-3, timeout=1)
     assert model.norm(*worst.witness.values()) >= worst.lower or len(worst.notes) > 1
     assert all(model.norm(a / 8, b / 8) <= worst.upper for a, b in product(SHARES, repeat=2))
+    assert worst.converged == is_narrow(worst, 3)
+    # Doubles give a norm of 0 no relative accuracy.
+    usually(worst.converged or model.norm(*worst.witness.values()) == 0)
 
 
 @given(
@@ -119,4 +130,4 @@ def test_an_island_is_found_however_small(a, b, exponent):
     damping = f"((a - ({a}))^2 + (b - {b})^2 - ({size})^2)*(9 + a*b + a^2 + b^2)"
     radius = sr.stability_radius(sr.UncertainSystem([[0, 1], [-1, f"-{damping}"]]), norm=2)
     assert (radius.lower + size) ** 2 <= a**2 + b**2 <= (radius.upper + size) ** 2
-    assert (radius.guarantee, radius.converged) == ("proved", True)
+    assert (radius.guarantee, is_sharp(radius)) == ("proved", True)

@@ -1,10 +1,11 @@
+import math
 from fractions import Fraction
 
 import pytest
 import sympy
 
 import symrobust as sr
-from tests.support import encloses, is_narrow, model, reference_cases
+from tests.support import encloses, is_narrow, is_sharp, model, reference_cases
 
 CASES = reference_cases("several_parameters")
 NAMES = ("stability_radius", "h2_radius", "average_h2_squared", "worst_case_h2_squared")
@@ -46,7 +47,9 @@ def test_the_fast_path_encloses(case, name):
     hard = case["name"] in HARD and "radius" in name
     result, holds = ask(case, name, method="numeric", rtol=1e-4, timeout=0.5 if hard else None)
     assert holds
-    assert hard or result.converged
+    assert is_sharp(result, 4) or (hard and "timeout" in result.reason)
+    # Even when cut short, the search has found one of the two bounds.
+    assert result.lower > 0 or result.upper < math.inf
     assert result.guarantee == ("estimate" if name == "average_h2_squared" else "numerical")
 
 
