@@ -3,21 +3,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
 import symrobust as sr
 from tests.mu.evidence import pieces
-from tests.one_parameter.strategies import samples
-from tests.support import encloses, is_narrow, model, overlap, reference_cases
+from tests.support import encloses, is_narrow, is_near, is_sharp, model, reference_cases, response
 
 System = sr.UncertainSystem
 CASES = [case for case in reference_cases("mu") if "model" in case]
-
-
-def response(system, frequency):
-    A, B, C, D = (np.asarray(part) for part in (system.A, system.B, system.C, system.D))
-    point = np.exp(1j * frequency * float(system.dt)) if system.dt else 1j * frequency
-    return D if frequency == math.inf else C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D
 
 
 @pytest.mark.parametrize(
@@ -46,7 +38,7 @@ def test_the_witness_gives_the_gain():
 def test_real_mu_at_one_frequency_alone():
     damper = System("[0 1; -1 -c]", parameters=[sr.Parameter("c", 1, range=(0, 2))])
     peak = sr.mu_peak(*sr.to_lft(damper))
-    assert (encloses(peak, "1"), peak.converged) == (True, True)
+    assert (encloses(peak, "1"), is_sharp(peak)) == (True, True)
     assert (float(peak.frequency), peak.witness.item()) == pytest.approx((1, -1))
 
 
@@ -63,9 +55,9 @@ def test_an_lft_closes_to_its_model():
 
 
 def test_the_peak_of_an_lft_gives_the_radius():
-    assert encloses(
-        sr.mu_peak(*sr.to_lft(sr.example("wen1996")), rtol=1e-6), 1 / 0.48490453625838711932, 14
-    )
+    peak = sr.mu_peak(*sr.to_lft(sr.example("wen1996")), rtol=1e-6)
+    assert encloses(peak, 1 / 0.48490453625838711932, 14)
+    assert is_sharp(peak, 6)
 
 
 @pytest.mark.parametrize("scale", ["1e-9", "1", "1e9"])
@@ -93,6 +85,7 @@ def test_peaks_at_infinity_and_in_discrete_time():
     )
     assert (encloses(sampled, "4"), float(sampled.frequency)) == (True, pytest.approx(10 * math.pi))
     assert float(sampled.witness["q"]) == pytest.approx(-0.25)
+    assert (is_sharp(high_pass), is_sharp(sampled)) == (True, True)
 
 
 def test_uncertainty_that_destabilises():
@@ -109,66 +102,23 @@ def test_uncertainty_that_destabilises():
 
 def test_each_side_of_a_range_is_scaled_on_its_own():
     system = System("-q", 1, 1, parameters=[sr.Parameter("q", 2, range=(1.5, 10))])
-    assert encloses(sr.largest_uncertainty(system, gain=1), "2")
-    assert encloses(sr.performance_margin(system), Fraction(4, 3))
-
-
-@pytest.mark.parametrize("method", ["exact", "numeric"])
-def test_the_interval_of_a_resonant_peak(method):
-    system = System("[0 1; -1 -c]", [0, 1], [1, 0], parameters=[sr.Parameter("c", 1)])
-    left, right = sr.hinf_interval(system, 2, method=method, rtol=1e-6)
-    assert encloses(left, "0.51763809020504152469779767524810")
-    assert (left.cause, left.converged, right.upper) == ("performance", True, math.inf)
-    with pytest.raises(sr.AssumptionError, match=r"is 1\.1547"):
-        sr.hinf_interval(system, 1.1, method=method)
-
-
-def test_a_gain_that_only_touches_its_bound():
-    right = sr.hinf_interval(System("[0 1; -1, -1/2 - (q^2 - 2)^2]", [0, 1], [0, 1]), 2).right
-    assert (right.lower**2 < 2 < right.upper**2, right.guarantee) == (True, "proved")
-
-
-@settings(max_examples=max(10, settings().max_examples // 2))
-@given(samples())
-def test_the_gain_is_below_inside_and_reaches_the_bound_at_the_end(sample):
-    system = sample.system()
-    gain = math.ceil(2 * sr.worst_case_gain(system.at(q=0)).lower + 1)
-    grid = np.append(np.linspace(0, math.pi, 40), [] if sample.discrete else [10, 1e3])
-    for end in sr.hinf_interval(system, gain):
-        inner = system.at(q=round(float(np.clip(0.9 * float(end), -50, 50)), 12))
-        assert all(np.linalg.norm(response(inner, x), 2) < gain for x in grid)
-        if end.cause == "performance":
-            assert float(sr.worst_case_gain(system.at(q=end.lower))) == pytest.approx(
-                gain, rel=1e-6
-            )
-
-
-@pytest.mark.parametrize("dt", [0, 1])
-def test_a_perturbation_of_full_rank_on_the_fast_path(dt):
-    """A symmetric system peaks at the frequency 0, with the gain of its slowest mode."""
-    n = 12
-    A = (np.eye(n, k=1) + np.eye(n, k=-1)) / 8 + (0.5 if dt else -0.5) * np.eye(n)
-    system = System.from_coefficients([A, np.eye(n)], np.eye(n), np.eye(n), dt=dt)
-    interval = sr.hinf_interval(system, 10, method="numeric", rtol=1e-6)
-    assert encloses(interval.right, 0.4 - math.cos(math.pi / (n + 1)) / 4, 14)
-    assert interval.right.converged
-
-
-def test_both_paths_on_two_channels():
-    system = System("[-2 1 q; 0 -1 1; -1 q -3]", "[1 0; 0 1; q 1]", "[1 0 1; 0 1 0]")
-    exact, fast = (sr.hinf_interval(system, 4, method=m, rtol=1e-6) for m in ("exact", "numeric"))
-    assert all(map(overlap, exact, fast))
-    assert is_narrow(fast.right, 5)
+    size, margin = sr.largest_uncertainty(system, gain=1), sr.performance_margin(system)
+    assert encloses(size, "2")
+    assert encloses(margin, Fraction(4, 3))
+    assert (is_sharp(size), is_sharp(margin)) == (True, True)
 
 
 def test_degenerate_systems():
     unaffected = sr.worst_case_gain(System(-1, [[1, 1]], [[0], [1]]), [[1, 1]], rtol=1e-6)
-    assert (encloses(unaffected, "1"), unaffected.converged) == (True, True)
+    assert (encloses(unaffected, "1"), is_sharp(unaffected, 6)) == (True, True)
     assert sr.worst_case_gain(System("q - 1", 1, 1)).witness == {"q": 1}
     assert sr.worst_case_gain(System("[-1 1; 0 -1]", [1, 0], [0, 1])).upper == 0
     assert sr.mu_peak(*sr.to_lft(System("[-1 a; 0 -1]"))).upper == 0
     defective = System(-1, [[0, 0]], [[0], [0]], [[2, 1], [-1, 0]])
-    assert encloses(sr.mu_peak(defective, [[-2, 0]], timeout=0.3), "1")
+    peak = sr.mu_peak(defective, [[-2, 0]], timeout=0.3)
+    assert encloses(peak, "1")
+    assert peak.converged == is_narrow(peak, 9)
+    assert is_near(peak.upper, 1, 2)
 
 
 @pytest.mark.parametrize(("dt", "A"), [(0, "[0 1; -2, -c/2]"), (1, "[0 1; c/2 - 1, 0]")])
@@ -178,4 +128,4 @@ def test_a_peak_that_a_whole_edge_attains(dt, A):
     system = System(A, [0, 0.01], [0, 1] if dt else [1, 0], parameters=[c], dt=dt)
     peak = sr.mu_peak(system, [[-1, 0]], timeout=0.5)
     assert encloses(peak, "0.5")
-    assert peak.converged
+    assert is_sharp(peak)
