@@ -9,7 +9,7 @@ from flint import fmpq
 
 from symrobust.base.budget import Budget, Progress
 from symrobust.base.decimals import decimal_exponent, short_text
-from symrobust.base.rationals import to_double, to_fraction
+from symrobust.base.rationals import binary_exponent, to_double, to_fraction
 from symrobust.errors import ModelError, printable, suggestion
 from symrobust.model.conversion import to_rational
 from symrobust.results.enclosure import working_bits
@@ -40,7 +40,7 @@ class Options:
 
     @property
     def bits(self) -> int:
-        return working_bits(self.digits)
+        return max(working_bits(self.digits), 4 - binary_exponent(self.rtol))
 
     @property
     def tolerance(self) -> fmpq:

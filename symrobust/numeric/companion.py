@@ -37,7 +37,9 @@ def real_roots(size: int, lead: Sparse, tail: Sparse, states: States) -> list[Fi
     (values, norm), *others = runs
     found, near_zero = [], 0.0
     for index, value in enumerate(values):
-        error = 4 * max(np.abs(other - value).min() for other, _ in others) + 8 * EPS * abs(value)
+        # Both disturbed runs can land near the first by chance, so their spread is enlarged.
+        spread = max(np.abs(other - value).min() for other, _ in others)
+        error = 16 * spread + _DISTURBANCE * abs(value)
         if abs(value.imag) > error:
             continue
         if abs(value.real) <= 2 * error or abs(value) < 64 * EPS * norm:

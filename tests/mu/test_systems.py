@@ -129,3 +129,14 @@ def test_a_peak_that_a_whole_edge_attains(dt, A):
     peak = sr.mu_peak(system, [[-1, 0]], timeout=0.5)
     assert encloses(peak, "0.5")
     assert is_sharp(peak)
+
+
+def test_terms_of_a_high_degree_share_their_channels():
+    # Apart, these 80 terms would need 3,240 channels. The static gain is 1/(2 - their sum).
+    A = "-2 + " + " + ".join(f"q^{k}" for k in range(1, 81))
+    system = sr.UncertainSystem(A, 1, 1, parameters=[sr.Parameter("q", 0, range=(-0.5, 0.5))])
+    pulled, blocks = sr.to_lft(system)
+    assert [-first for first, _ in blocks] == [80]
+    P = response(pulled, 0)
+    closed = P[80:, 80:] + P[80:, :80] @ np.linalg.solve(np.eye(80) - P[:80, :80], P[:80, 80:])
+    assert closed.item() == pytest.approx(1 / (1 + 2**-80), rel=1e-12)

@@ -234,3 +234,17 @@ def test_a_pole_of_b_at_an_end_is_not_given_a_finite_mean(method):
         assert "pole at an end" in mean.reason
     else:
         assert (mean.lower, mean.converged) == (math.inf, True)
+
+
+@pytest.mark.parametrize(("digits", "rtol"), [(1, 1e-9), (2, 1e-9), (5, 1e-25)])
+def test_few_digits_still_reach_the_tolerance(digits, rtol):
+    end = sr.stability_interval(sr.UncertainSystem("q^2 - 2"), digits=digits, rtol=rtol).right
+    assert end.converged
+    assert end.lower**2 < 2 < end.upper**2
+    assert end.upper - end.lower < rtol * end.lower
+
+
+def test_a_touching_witness_of_the_companion_method_says_that_it_stands_for_one():
+    radius = sr.stability_radius(sr.UncertainSystem("-(q^2 - 2)^2"), method="companion")
+    assert radius.lower**2 < 2 < radius.upper**2 < 2.000001
+    assert any("stands for" in note for note in radius.notes)

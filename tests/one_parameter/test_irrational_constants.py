@@ -182,3 +182,12 @@ def test_a_mean_whose_denominator_cancels_to_1500_digits():
     # The squared norm is q^2 / (2 (sqrt(2) - near)^2), and this form of its mean does not cancel.
     assert holds(mean, (sqrt(2) + near) ** 2 / (6 * (2 - near**2) ** 2))
     assert (mean.guarantee, mean.converged) == ("proved", True)
+
+
+@pytest.mark.parametrize("method", ["exact", "numeric"])
+def test_a_range_narrower_than_the_rounding_of_its_ends(method):
+    # With t = 1e90*(a - sqrt(2)) between 0 and 1, the squared norm is (1 + t)^2.
+    system = sr.UncertainSystem("-1/2", 1, "1 + 1e90*(a - sqrt(2))")
+    worst = sr.worst_case_h2_squared(system, ("sqrt(2)", "sqrt(2) + 1e-90"), method=method)
+    assert holds(worst, 4)
+    assert is_narrow(worst, 9)

@@ -172,3 +172,11 @@ def test_omega_is_chosen_for_a_cost():
 def test_refusals(system, keywords, message):
     with pytest.raises(sr.SymrobustError, match=message):
         sr.lyapunov_regions(system, **keywords)
+
+
+def test_a_far_side_of_the_hull_is_converged_only_if_it_is_narrow_or_open():
+    # Q is the identity, so S is twice the perturbation, and the sides are -1e11 and 1.
+    system = sr.UncertainSystem("[-1 0; 0 -1] + q*[1 0; 0 -1e-11]")
+    left = sr.lyapunov_regions(system, V=0, R=0, omega=2, method="numeric").hull[0].left
+    assert -1.01e11 < left.lower <= -(10**11) <= left.upper < -0.99e11
+    assert left.converged == is_narrow(left, 9)
