@@ -117,4 +117,7 @@ class Judge:
 
     def blur(self, result):
         """How far a witness may be from a true one: not at all, unless a note says so."""
+        if any("outer bound" in note for note in result.notes):
+            # That is the end of an interval that was found with the default tolerance.
+            return max(self.tolerance, mp.mpf("1e-9"))
         return self.tolerance if any("witness" in note for note in result.notes) else 0

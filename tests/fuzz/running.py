@@ -83,11 +83,14 @@ def _described(error):
     return f"{type(error).__name__} in {place.name}: {error}"
 
 
+# The manual states these limits on size, which the models of the highest degrees can pass.
+_STATED_LIMITS = "The number of terms is too large|Pulling out the parameters would need"
+
+
 def _is_true_refusal(case, error):
     if case.excuse and re.search(case.excuse, str(error)):
         return True
-    if isinstance(error, sr.ModelError) and "The number of terms is too large" in str(error):
-        # The manual states this limit on reading, and the message has the count.
+    if re.search(_STATED_LIMITS, str(error)):
         return True
     if isinstance(error, sr.LimitError):
         # A method that was asked for by name may reach its limits; "auto" has others to try.

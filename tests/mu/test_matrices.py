@@ -276,3 +276,12 @@ def test_a_denominator_ends_the_radius_of_a_mu_problem():
     assert encloses(result, "2")
     assert is_sharp(result)
     assert sr.mu(*sr.shrink([[0, 1], [0, 0]], [[-2, 0]])).upper == 0
+
+
+@pytest.mark.parametrize("size", ["1e-5", "1e-7", "1e-9"])
+def test_a_complex_pair_that_is_almost_real_gives_no_real_perturbation(size):
+    # The eigenvalues are -6 plus or minus i times the size, so real mu is 0.
+    M = f"-6*eye(2) + {size}*[-8 13; -5 8]"
+    found = sr.mu(M, [[-2, 0]], method="numeric", timeout=0.2)
+    assert (found.lower, found.delta) == (0, None)
+    assert found.upper < 6.2

@@ -140,3 +140,15 @@ def test_terms_of_a_high_degree_share_their_channels():
     P = response(pulled, 0)
     closed = P[80:, 80:] + P[80:, :80] @ np.linalg.solve(np.eye(80) - P[:80, :80], P[:80, 80:])
     assert closed.item() == pytest.approx(1 / (1 + 2**-80), rel=1e-12)
+
+
+def test_a_peak_holds_when_more_digits_are_asked_than_doubles_have():
+    # For a response g u v' of rank one, mu is |g| times a sum over the blocks.
+    u, v = "[-1/2; 3; -6; 9]", "[-21/500, 3/50, 3/40, -3/50]"
+    T, inverse = "[1 0; 3 1]", "[1 0; -3 1]"
+    A = f"{T}*[0 1; -49/100, -21/25]*{inverse}"
+    system = System(A, f"{T}*[0; 1]*{v}", f"{u}*[1 0]*{inverse}")
+    peak = sr.mu_peak(system, [[2, 2], [2, 0]], digits=30, timeout=2)
+    blocks = math.hypot(0.5, 3) * math.hypot(0.042, 0.06) + abs(-6 * 0.075 - 9 * 0.06)
+    assert peak.lower <= blocks / (0.49 * 2 * 0.6 * 0.8) <= peak.upper
+    assert is_narrow(peak, 9)

@@ -31,6 +31,8 @@ from symrobust.numeric.mu.upper_bound import balanced_scales
 from symrobust.results.finding import Finding
 
 _CORNER_PARAMETERS = 6
+# A cover allows for the response's error. This share of a size allows for its own arithmetic.
+_COVER_ROUNDING = Fraction(1, 2**42)
 _UNRELIABLE = "rounding to doubles changes the response near a pole too much"
 _FEW_DIGITS = "doubles give no more digits of the response"
 
@@ -178,6 +180,8 @@ class MDeltaLoop:
         safe = to_fraction(bracket.safe)
         if search.best is None or search.failing is None:
             return Finding(safe, math.inf, reason), None, None
+        if not up_to_one:
+            safe *= 1 - _COVER_ROUNDING
         size = Finding(safe, to_fraction(search.failing) * (1 + Fraction(search.response_error)))
         if up_to_one or not size.is_within(to_fraction(options.tolerance)):
             size = replace(size, reason=reason or (None if up_to_one else _FEW_DIGITS))

@@ -186,6 +186,8 @@ class NumericRadius:
         gauge, A = self._gauge, self.model.A
         nominal, radius = A.at(gauge.centre)[0], fmpq(1)
         for direction in gauge.axes():
+            if self._budget.remaining == 0:
+                break
             for power in range(0, 44, 2):
                 moved, bottom = A.at(gauge.absolute(scaled(direction, fmpq(2) ** power)))
                 if norm_bound(np.abs(moved - nominal)) + abs(bottom - 1) >= _DWARFED:

@@ -127,9 +127,21 @@ def corrected(
     # Near a double root the linear model says nothing, and there may be no zero at all.
     if not error < min(1e-5, 1e-3 * smallest) or (sizes[~structure.free] > 1).any():
         return None
+    if abs(value) > rounding and not _is_simple(delta @ M, error):
+        return None
     return Perturbation(
         delta, frequency, float(sizes[structure.free].max()) * (1 + 2 * error), used, error
     )
+
+
+def _is_simple(loop: Matrix, error: float) -> bool:
+    """This tells whether ``I - loop`` keeps all but one singular value clear of the error.
+
+    Otherwise the bordered function has a pole nearby, and can be small without a zero, as at a
+    complex pair of eigenvalues that is almost real.
+    """
+    values = np.linalg.svd(np.eye(len(loop)) - loop, compute_uv=False)
+    return len(values) == 1 or bool(values[-2] > 100 * error)
 
 
 def _moves(delta: Matrix, structure: Structure) -> list[Matrix]:
