@@ -52,5 +52,9 @@ def by_chosen_method(
         raise
     except LimitError:
         if not is_cheap(cost.LAST_RESORT_SECONDS, budget):
+            # Identities between constants can make a proof much quicker than its prediction.
+            with suppress(LimitError):
+                return by("exact", budget.at_most(cost.FEW_SECONDS))
+            budget.check()
             raise
     return by("exact", budget)

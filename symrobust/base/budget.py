@@ -102,6 +102,11 @@ class Budget:
             part._deadline = monotonic() + max(self.remaining, seconds)
         return part
 
+    def at_most(self, seconds: float) -> "Budget":
+        """This budget, or one of so many seconds if that ends sooner."""
+        is_sooner = self.remaining is None or seconds < self.remaining
+        return Budget(seconds, self._progress) if is_sooner else self
+
     def quiet(self) -> "Budget":
         """The same deadline, without reports."""
         part = self.share(1)

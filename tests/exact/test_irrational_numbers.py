@@ -7,7 +7,7 @@ from symrobust.base.precision import ball_precision
 from symrobust.exact.algebra.identities import tower
 from symrobust.exact.algebra.irrational_numbers import Undecided
 from symrobust.model.algebra import irrational
-from tests.exact.near_misses import below_sqrt, in_symbols, real
+from tests.exact.near_misses import below_sqrt, budget, in_symbols, real
 
 ZEROS = [
     "sqrt(2)*sqrt(3) - sqrt(6)",
@@ -64,7 +64,7 @@ def test_what_cannot_be_proved_is_left_undecided(text):
 
 def test_rationalising_gives_the_inverse():
     constants, number = in_symbols("sqrt(2) + sqrt(3)")
-    factor, product = constants.rationalising(number)
+    factor, product = constants.rationalising(number, budget())
     assert product.is_constant()
     assert factor / product == in_symbols("sqrt(3) - sqrt(2)")[1]
 

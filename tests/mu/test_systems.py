@@ -152,3 +152,10 @@ def test_a_peak_holds_when_more_digits_are_asked_than_doubles_have():
     blocks = math.hypot(0.5, 3) * math.hypot(0.042, 0.06) + abs(-6 * 0.075 - 9 * 0.06)
     assert peak.lower <= blocks / (0.49 * 2 * 0.6 * 0.8) <= peak.upper
     assert is_narrow(peak, 9)
+
+
+@pytest.mark.parametrize("damping", ["1.41421356", "1.4142135", "1.4142"])
+def test_a_flat_peak_just_beside_frequency_zero(damping):
+    gain = sr.worst_case_gain(System.from_transfer_function(1, f"s^2 + {damping}s + 1"))
+    assert gain.frequency.lower**2 <= 1 - Fraction(damping) ** 2 / 2 <= gain.frequency.upper**2
+    assert gain.frequency.upper < 0.05

@@ -191,3 +191,18 @@ def test_a_range_narrower_than_the_rounding_of_its_ends(method):
     worst = sr.worst_case_h2_squared(system, ("sqrt(2)", "sqrt(2) + 1e-90"), method=method)
     assert holds(worst, 4)
     assert is_narrow(worst, 9)
+
+
+def test_a_pole_among_those_that_rounding_scattered_does_not_show_instability():
+    # All seven poles are at -sqrt(2)/10000. The constants in the coordinates cancel to 16 digits.
+    shift = sympy.Matrix(7, 7, lambda i, j: int(j == i + 1))
+    shift[6, :] = [[-sympy.binomial(7, k) * sympy.Rational(1, 10**4) ** (7 - k) for k in range(7)]]
+    N = sympy.zeros(7)
+    N[0, 1] = sympy.sqrt(2) - sympy.sqrt(2 * sympy.sqrt(2) + 3)
+    N[2, 3] = sympy.cos(1) ** 2 + sympy.sin(1) ** 2
+    N[5, 1] = 2 * (10**16 * sympy.pi - 31415926535897930)
+    T, inverse = sympy.eye(7) + N, sympy.eye(7) - N
+    text = "*".join(str(M.tolist()) for M in (T, shift, inverse))
+    system = sr.UncertainSystem(f"sqrt(2)*{text} + q*eye(7)")
+    with pytest.raises(sr.LimitError, match="Doubles cannot tell"):
+        sr.stability_interval(system, method="numeric")

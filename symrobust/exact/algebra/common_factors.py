@@ -118,7 +118,7 @@ def _primitive(symbols: list[fmpq_mpoly], constants: Constants, budget: Budget) 
 def _normalised(polynomial: fmpq_mpoly, constants: Constants, budget: Budget) -> fmpq_mpoly:
     """A multiple whose leading coefficient has no algebraic constant. That keeps Euclid's short."""
     degree, lead = _lead(polynomial, constants)
-    factor, product = constants.rationalising(lead)
+    factor, product = constants.rationalising(lead, budget)
     power = constants.context.gen(0) ** degree
     allow_product(polynomial, factor, budget, work=10)
     polynomial = constants.reduced((polynomial - lead * power) * factor) + product * power

@@ -11,11 +11,12 @@ from typing import Any
 
 from flint import arb, ctx, fmpq_mpoly, fmpq_mpoly_ctx
 
+from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError
 from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.identities import tower
-from symrobust.exact.algebra.ring import Powers
+from symrobust.exact.algebra.ring import Powers, allow_product
 from symrobust.model.algebra import irrational
 from symrobust.model.algebra.irrational import Irrational
 from symrobust.model.algebra.polynomial import from_flint, to_flint
@@ -161,7 +162,7 @@ class Constants:
                 polynomial = self.reduced(polynomial.resultant(identity, axis))
         return polynomial
 
-    def rationalising(self, number: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+    def rationalising(self, number: fmpq_mpoly, budget: Budget) -> tuple[fmpq_mpoly, fmpq_mpoly]:
         """Return a factor, and its product with the number, which has no algebraic constant.
 
         The number must not be 0. The product is then proved not to be 0, or `Undecided` is raised.
@@ -171,6 +172,7 @@ class Constants:
             raise Undecided
         factor = self.context.constant(0)
         for coefficient in reversed(rest):
+            allow_product(factor, number, budget, work=10)
             factor = self.reduced(factor * number - coefficient)
         return factor, lowest
 

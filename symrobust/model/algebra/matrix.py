@@ -94,7 +94,9 @@ def terms(matrix: ParametricMatrix) -> Mapping[Scalar, ConstantMatrix]:
 
 
 def variables(matrix: ParametricMatrix) -> set[str]:
-    return {name for function in terms(matrix) for name in function.variables}
+    # Many terms share one denominator, which may be long.
+    parts = {id(p): p for f in terms(matrix) for p in (f.numerator, f.denominator)}
+    return {name for part in parts.values() for monomial in part for name, _ in monomial}
 
 
 def size_text(matrix: ParametricMatrix) -> str:

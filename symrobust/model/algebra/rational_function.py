@@ -99,6 +99,12 @@ class Scalar:
         for factor, rest in ((self, other), (other, self)):
             if factor.rational == 1:
                 return rest
+            if factor.denominator == ONE and len(factor.numerator) == 1:
+                # A monomial can only cancel a variable that divides the whole denominator.
+                names = factor.variables
+                if not any(poly.divides_every_term(name, rest.denominator) for name in names):
+                    top = poly.multiply(factor.numerator, rest.numerator)
+                    return Scalar(top, rest.denominator)
         return Scalar.quotient(
             poly.multiply(self.numerator, other.numerator),
             poly.multiply(self.denominator, other.denominator),

@@ -13,6 +13,8 @@ from symrobust.numeric.mu.frequency_response import Response
 _GROWTH, _TRIALS = 8.0, 14
 # So many covers are tried on a side, each from beyond the trouble of the last.
 _COVERS = 3
+# At this share of the distance from a pole, a term of fourth order is lost in rounding.
+_SECOND_ORDER_ONLY = 1e-4
 
 
 def peak_window(
@@ -27,8 +29,9 @@ def peak_window(
     """This returns two frequencies outside which a Delta of this size is shown to do no harm.
 
     ``size`` does harm at ``frequency``, and is within about ``accuracy`` of the least that does. A
-    side that `Exclusion` cannot clear stays at 0 or infinity. A window very close about a peak at 0
-    or infinity is shrunk to that point, by symmetry and with no certificate.
+    side that `Exclusion` cannot clear stays at 0 or infinity. The response is even about 0 and
+    infinity, so a window about a peak there is shrunk to that point if it is so narrow that only a
+    falling term of second order can have cleared its edge. That step has no certificate.
 
     A smooth peak falls by ``accuracy`` over the square root of that, in units of its distance from
     the nearest pole. Frequencies are the response's own.
@@ -36,6 +39,8 @@ def peak_window(
     poles = response.poles
     distance = float(np.abs(1 / poles if frequency == math.inf else poles - 1j * frequency).min())
     offsets = [distance * math.sqrt(accuracy) * _GROWTH**k for k in range(_TRIALS)]
+    nearest = distance * _SECOND_ORDER_ONLY if frequency in (0, math.inf) else 0.0
+    offsets = [nearest, *(x for x in offsets if x > nearest)] if nearest else offsets
 
     def bound(side: int) -> float:
         end = math.inf if side > 0 else 0.0
@@ -49,9 +54,7 @@ def peak_window(
             cover = Exclusion(response, structure, budget, lambda _: False)
             harmless = cover.run(size, effort, branch=False, ends=(min(edge, end), max(edge, end)))
             if harmless:
-                # The response is even about 0 and infinity, so a peak so near them is at them.
-                is_centred = frequency in (0, math.inf) and offsets[index] < distance / 300
-                return frequency if is_centred else edge
+                return frequency if offsets[index] == nearest else edge
             covers = 0 if harmless is None or cover.trouble is None else covers - 1
             trouble = trouble if cover.trouble is None else cover.trouble.frequency
         return end

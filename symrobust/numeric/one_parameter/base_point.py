@@ -115,7 +115,14 @@ class BasePoint:
         """
         if self.noise < _MOST_NOISE:
             return not self.solver.has_stable_diagonal
-        return bool((self.modes.margins > self.modes.errors).any())
+        # Rounding scatters a k-fold pole about k times as far as first-order theory says, and a
+        # pole among the scattered ones is no better known than they are.
+        modes = self.modes
+        clustered = modes.gaps < 25 * modes.errors
+        scatter = clustered.sum() * np.minimum(modes.errors, modes.gaps)[clustered]
+        is_among = (np.abs(modes.poles[:, None] - modes.poles[clustered]) < scatter).any(axis=1)
+        errors = modes.errors * np.where(clustered, clustered.sum(), 1)
+        return bool((modes.margins > np.maximum(errors, is_among * scatter.max(initial=0))).any())
 
     @cached_property
     def modes(self) -> Modes:
