@@ -77,7 +77,9 @@ class Scalar:
         return evaluate(self.numerator, values) / evaluate(self.denominator, values)
 
     def __hash__(self) -> int:
-        return hash((frozenset(self.numerator), frozenset(self.denominator)))
+        # Every term of an entry carries its denominator, so a long one counts by its length alone.
+        size = len(self.denominator)
+        return hash((frozenset(self.numerator), frozenset(self.denominator) if size < 50 else size))
 
     def __bool__(self) -> bool:
         return bool(self.numerator)
