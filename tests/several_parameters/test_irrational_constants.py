@@ -124,3 +124,11 @@ def test_a_box_that_only_the_stand_in_of_a_guard_fails_on():
     assert holds(mean, expected)
     assert mean.lower > 0.99 * float(expected)
     assert "stability boundary" in mean.reason
+
+
+def test_a_pole_of_the_entries_is_the_cause_though_other_guards_vanish_with_it():
+    entry = "-1/(sqrt(3)*pi*a*b - 1)^2"
+    radius = sr.stability_radius(System(f"{entry}*eye(3) + [0 1 0; 0 0 1; 0 0 0]"), timeout=1)
+    assert holds(radius, 1 / sqrt(sqrt(3) * sympy.pi))
+    assert radius.upper < 0.43
+    assert radius.cause == "undefined"

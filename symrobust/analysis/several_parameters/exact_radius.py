@@ -25,7 +25,7 @@ from symrobust.exact.hurwitz.routh import RouthTable
 from symrobust.exact.positivity.bernstein import require_tensor, shifted
 from symrobust.exact.positivity.on_box import Kind, Obstacle
 from symrobust.exact.roots.lazy_forms import deferred
-from symrobust.exact.roots.real_root import decimal_near, simplest_between
+from symrobust.exact.roots.real_root import RealRoot, decimal_near, simplest_between
 from symrobust.exact.several_parameters.guardian_factors import Factor
 from symrobust.exact.several_parameters.implicit_minor import Crossing
 from symrobust.exact.several_parameters.rounded_factors import REACH, RoundedFactor, guards_about
@@ -180,12 +180,29 @@ class ExactRadius:
             root = factor.true_root(direction, budget)
             if root is None:
                 return None
+            guard, root = self._first_cause(factor, root, direction, budget)
             beyond = decimal_near(root, self._bits + 16, budget, upward=True)
         except (OutOfTime, Undecided):
             return None
         zero = CurvePoint([fmpq_poly([0, x]) for x in direction], root)
         size = self._gauge.size(direction, self._bits + 16) * beyond
-        return Failure(factor, zero, scaled(direction, beyond), size)
+        return Failure(guard, zero, scaled(direction, beyond), size)
+
+    def _first_cause(
+        self, factor: Factor, root: RealRoot, direction: Point, budget: Budget
+    ) -> tuple[Factor, RealRoot]:
+        """Identities can hide a factor that two guards share, so ties go to the earlier cause."""
+        for other in reversed(self._factors[: self._factors.index(factor)]):
+            if not isinstance(other, Factor) or other.cause is factor.cause:
+                continue
+            own = (
+                other.true_root(direction, budget)
+                if isinstance(other, RoundedFactor)
+                else other.first_root(direction, None, budget)
+            )
+            if own is not None and own.compare(root, budget) <= 0:
+                factor, root = other, own
+        return factor, root
 
     def _holds_at(self, problem: Problem, point: Point, gamma: fmpq | None, budget: Budget) -> bool:
         if not problem.is_stable_at(point, budget):
