@@ -40,7 +40,9 @@ def peak_window(
     distance = float(np.abs(1 / poles if frequency == math.inf else poles - 1j * frequency).min())
     offsets = [distance * math.sqrt(accuracy) * _GROWTH**k for k in range(_TRIALS)]
     nearest = distance * _SECOND_ORDER_ONLY if frequency in (0, math.inf) else 0.0
-    offsets = [nearest, *(x for x in offsets if x > nearest)] if nearest else offsets
+    if nearest:
+        # So near a real response, the scalings of a real block can fail at a single trial.
+        offsets = [*(nearest / 2**k for k in (3, 2, 1, 0)), *(x for x in offsets if x > nearest)]
 
     def bound(side: int) -> float:
         end = math.inf if side > 0 else 0.0
@@ -54,7 +56,7 @@ def peak_window(
             cover = Exclusion(response, structure, budget, lambda _: False)
             harmless = cover.run(size, effort, branch=False, ends=(min(edge, end), max(edge, end)))
             if harmless:
-                return frequency if offsets[index] == nearest else edge
+                return frequency if offsets[index] <= nearest else edge
             covers = 0 if harmless is None or cover.trouble is None else covers - 1
             trouble = trouble if cover.trouble is None else cover.trouble.frequency
         return end
