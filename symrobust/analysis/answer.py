@@ -37,8 +37,8 @@ class Answer:
     def of(
         findings: list[Finding], problem: Problem, method: str, digits: int, options: Options
     ) -> "Answer":
-        proved = method == "exact"
-        notes = () if problem.constants is None else (_CARRIED_NOTE if proved else _ROUNDED_NOTE,)
+        note = _CARRIED_NOTE if method == "exact" else _ROUNDED_NOTE
+        notes = () if problem.constants is None else (note,)
         # An answer travels with its result, so it keeps no callback.
         kept = replace(options, budget=Budget(options.budget.timeout))
         return Answer(findings, problem, method, (step_of(method),), digits, kept, notes)
@@ -46,6 +46,11 @@ class Answer:
     @property
     def guarantee(self) -> Guarantee:
         return guarantee_of(*self.steps)
+
+    @property
+    def reason(self) -> str | None:
+        """Why the findings have not converged, if they have not."""
+        return next(filter(None, map(self._reason, self.findings)), None)
 
     def after(self, *steps: StepKind | Guarantee) -> "Answer":
         """The same answer, with further steps behind it."""

@@ -14,10 +14,10 @@ from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError
-from symrobust.exact.algebra import balls
 from symrobust.exact.roots.real_root import RealRoot
 from symrobust.model.specifications.pole_region import Region, edge_systems, excess
 from symrobust.model.systems.uncertain_system import UncertainSystem
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 from symrobust.results.result import Agreement, CrossCheck

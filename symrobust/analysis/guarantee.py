@@ -35,5 +35,5 @@ def guarantee_of(*steps: StepKind | Guarantee) -> Guarantee:
 
 
 def step_of(method: str) -> StepKind:
-    """Only the exact method is rigorous. The companion method is not, even in mpmath."""
-    return StepKind.RIGOROUS if method == "exact" else StepKind.FLOATING_POINT
+    """The companion method is not rigorous, even in mpmath."""
+    return StepKind.RIGOROUS if method in ("exact", "verified") else StepKind.FLOATING_POINT

@@ -6,7 +6,6 @@ from contextlib import suppress
 from flint import fmpq, fmpq_mpoly
 
 from symrobust.errors import ModelError
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.irrational_numbers import Constants, Undecided
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Rationals
@@ -18,6 +17,7 @@ from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from symrobust.model.systems.polynomial_form import PolynomialMatrix, PolynomialModel
 from symrobust.model.systems.state_space import StateSpace
 from symrobust.model.systems.uncertain_system import UncertainSystem, derived, matrices
+from symrobust.results import balls
 
 # The accuracy of the constants in a model for doubles. It leaves room for much cancellation.
 ROUNDING_BITS = 400

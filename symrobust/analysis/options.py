@@ -17,7 +17,7 @@ from symrobust.results.enclosure import working_bits
 # The default timeout, since a search may never close its gap.
 SEARCH_SECONDS = 60.0
 
-METHODS = ("auto", "exact", "numeric", "companion")
+METHODS = ("auto", "exact", "verified", "numeric", "companion")
 DEFAULT_DIGITS = 20
 DOUBLE_DIGITS = 15
 _MOST_DIGITS = 10_000_000

@@ -41,9 +41,14 @@ class TooLarge(LimitError):
 
     @property
     def reason(self) -> str:
-        """The message's first sentence, as the reason of a result that has not converged."""
-        first = str(self).split(". ")[0]
-        return first[0].lower() + first[1:]
+        """The reason of a result that has not converged."""
+        return reason_of(self)
+
+
+def reason_of(error: LimitError) -> str:
+    """The message's first sentence, as a clause."""
+    first = str(error).split(". ")[0].removesuffix(".")
+    return first[0].lower() + first[1:]
 
 
 @contextmanager

@@ -20,7 +20,6 @@ from flint import (
 
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.irrational_numbers import Constants, Undecided
 from symrobust.exact.algebra.real_polynomial import (
     RealPolynomial,
@@ -35,6 +34,7 @@ from symrobust.exact.hurwitz.real_guardians import RealGuardians
 from symrobust.exact.hurwitz.routh import determinant
 from symrobust.exact.roots.isolation import coprime_parts, roots_between, roots_from
 from symrobust.exact.roots.real_root import RealRoot, point_between, sign_at
+from symrobust.results import balls
 
 # A polynomial in x, by its coefficients from the constant up, each a polynomial in the parameter.
 Curve = list[Any]

@@ -14,8 +14,8 @@ from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.errors import ModelError, printable, suggestion
-from symrobust.exact.algebra import balls
 from symrobust.model.systems.uncertain_system import UncertainSystem
+from symrobust.results import balls
 from symrobust.results.enclosure import Enclosure, working_bits
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval, IntervalSet

@@ -3,7 +3,7 @@
 from flint import arb, fmpq
 
 from symrobust.base.rationals import to_fmpq
-from symrobust.exact.algebra import balls
+from symrobust.results import balls
 from tests.exact.near_misses import TINY, below_sqrt, budget
 
 

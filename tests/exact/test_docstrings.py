@@ -26,7 +26,7 @@ def is_overload(definition):
     return any(ast.unparse(d).endswith("overload") for d in definition.decorator_list)
 
 
-@pytest.mark.parametrize("package", ["exact", "numeric"])
+@pytest.mark.parametrize("package", ["exact", "numeric", "verified"])
 def test_every_public_definition_has_a_docstring(package):
     paths = sorted((ROOT / package).rglob("*.py"))
     assert paths

@@ -15,7 +15,6 @@ from symrobust.analysis.several_parameters.witness_candidates import Local, near
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import binary_exponent, to_fraction
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.irrational_numbers import Undecided
 from symrobust.exact.algebra.real_polynomial import on_curve_with
 from symrobust.exact.hurwitz.crossing_frequency import TimeBase, crossing_frequency
@@ -31,6 +30,7 @@ from symrobust.exact.several_parameters.implicit_minor import Crossing
 from symrobust.exact.several_parameters.rounded_factors import REACH, RoundedFactor, guards_about
 from symrobust.exact.several_parameters.tangent_zeros import CurvePoint, on_curve
 from symrobust.model.specifications.uncertainty_set import Gauge, Point, scaled
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 

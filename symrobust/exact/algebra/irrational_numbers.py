@@ -14,13 +14,13 @@ from flint import arb, ctx, fmpq_mpoly, fmpq_mpoly_ctx
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.identities import tower
 from symrobust.exact.algebra.ring import Powers, allow_product
 from symrobust.model.algebra import irrational
 from symrobust.model.algebra.irrational import Irrational
 from symrobust.model.algebra.polynomial import from_flint, to_flint
 from symrobust.model.algebra.rational_function import Scalar
+from symrobust.results import balls
 
 # A number that still holds zero after so many doublings of the precision is left undecided.
 _DOUBLINGS = 7

@@ -12,10 +12,10 @@ from typing import Any
 from flint import arb, arb_poly, ctx, fmpq, fmpq_mpoly, fmpq_poly, fmpz_poly
 
 from symrobust.base.precision import ball_precision
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.irrational_numbers import Constants
 from symrobust.model.algebra.polynomial import from_flint, to_flint
 from symrobust.model.systems.polynomial_form import univariate
+from symrobust.results import balls
 
 # The bits beyond those asked for with which balls are tried, before the symbols are.
 _SPARE_BITS = (128, 1024, 4096)

@@ -18,8 +18,8 @@ from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision, mpmath_precision
 from symrobust.base.rationals import to_double
 from symrobust.errors import LimitError
-from symrobust.exact.algebra import balls
 from symrobust.exact.companion.pencil import Linearisation, dense
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 
 _ATTEMPTS = 6

@@ -8,12 +8,12 @@ from flint import arb, arb_poly, fmpq
 
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.real_polynomial import Univariate, as_balls
 from symrobust.exact.hurwitz.guardians import Guardians
 from symrobust.exact.hurwitz.real_guardians import RealGuardians, RealTable
 from symrobust.exact.hurwitz.routh import RouthTable
 from symrobust.exact.roots.real_root import RealRoot
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 
 # When several pairs arrive at once the search converges only linearly, so it stops here.

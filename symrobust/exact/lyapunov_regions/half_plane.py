@@ -7,7 +7,7 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
 from symrobust.base.rationals import to_fraction
-from symrobust.exact.algebra import balls
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from flint import acb, acb_mat, arb, fmpq, fmpq_mat
 
 from symrobust.base.precision import ball_precision
-from symrobust.exact.algebra import balls
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
+from symrobust.results import balls
 
 _BITS = 160
 

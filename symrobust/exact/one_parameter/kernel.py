@@ -11,7 +11,6 @@ from flint import fmpq
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import to_fraction
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.real_polynomial import Univariate
 from symrobust.exact.hurwitz.crossing_frequency import TimeBase, crossing_frequency
 from symrobust.exact.hurwitz.guardians import Guardians
@@ -21,6 +20,7 @@ from symrobust.exact.one_parameter.mean import mean
 from symrobust.exact.roots.isolation import coprime_parts, roots_between, roots_from
 from symrobust.exact.roots.lazy_forms import deferred
 from symrobust.exact.roots.real_root import RealRoot, decimal_near, point_between, sign_at
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 

@@ -6,13 +6,13 @@ from flint import arb, fmpq, fmpz_poly
 
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_fmpq, to_fraction
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.real_polynomial import as_balls
 from symrobust.exact.algebra.ring import Quotient
 from symrobust.exact.hurwitz.guardians import value_at
 from symrobust.exact.roots.isolation import coprime_parts, roots_between
 from symrobust.exact.roots.lazy_forms import deferred
 from symrobust.exact.roots.real_root import RealRoot, decimal_near
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 
 

@@ -7,13 +7,13 @@ from flint import acb, acb_poly, arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.common_factors import divided, gcd
 from symrobust.exact.algebra.real_polynomial import Univariate, as_balls
 from symrobust.exact.algebra.ring import Quotient
 from symrobust.exact.roots.complex_roots import LONG_WORK, complex_roots, roots_of_balls
 from symrobust.exact.roots.lazy_forms import deferred
 from symrobust.exact.roots.real_root import RealRoot
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 
 

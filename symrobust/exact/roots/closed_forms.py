@@ -9,7 +9,6 @@ from flint import acb, arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.real_polynomial import RealPolynomial, Univariate, simplest
 from symrobust.exact.algebra.ring import Quotient
 from symrobust.exact.roots.complex_roots import complex_roots
@@ -17,6 +16,7 @@ from symrobust.exact.roots.isolation import coprime_parts, roots_between
 from symrobust.exact.roots.real_root import RealRoot, sign_at
 from symrobust.model.algebra.sympy_forms import rational
 from symrobust.model.systems.polynomial_form import univariate
+from symrobust.results import balls
 
 # SymPy may factor and simplify with a polynomial up to this degree and these bits.
 _SMALL_DEGREE, _SMALL_BITS = 6, 40

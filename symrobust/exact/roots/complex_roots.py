@@ -6,7 +6,7 @@ from flint import acb, acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz, fmpz
 
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
-from symrobust.exact.algebra import balls
+from symrobust.results import balls
 
 _ISOLATION_BITS = 128
 # Degree squared times precision, from which the search for the roots takes about a second.

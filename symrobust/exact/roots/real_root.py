@@ -10,10 +10,10 @@ from symrobust.base.budget import Budget
 from symrobust.base.decimals import decimal_exponent
 from symrobust.base.precision import ball_precision, mpmath_precision
 from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
-from symrobust.exact.algebra import balls
 from symrobust.exact.algebra.common_factors import gcd
 from symrobust.exact.algebra.irrational_numbers import Undecided
 from symrobust.exact.algebra.real_polynomial import RealPolynomial, Univariate, as_balls
+from symrobust.results import balls
 from symrobust.results.finding import Finding
 
 # A root is tested once, at this accuracy, for being a fraction.

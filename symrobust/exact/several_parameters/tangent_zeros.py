@@ -12,10 +12,10 @@ from flint import arb, arb_mat, fmpq, fmpq_mpoly, fmpq_poly, fmpz, fmpz_mat, fmp
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import binary_exponent
-from symrobust.exact.algebra import balls
 from symrobust.exact.roots.isolation import roots_between
 from symrobust.exact.roots.real_root import RealRoot, simplest_between
 from symrobust.model.specifications.uncertainty_set import Box, Point
+from symrobust.results import balls
 
 _BITS, _ITERATIONS = 1500, 120
 _DEGREES = (2, 4, 8, 16)
