@@ -182,11 +182,13 @@ def characteristic_seconds(model: PolynomialModel, fitted: Fitted = FITTED) -> f
 
 def _characteristic_degrees(model: PolynomialModel) -> np.ndarray:
     """A term of rank r brings its monomial at most r times into the characteristic polynomial."""
-    degrees = highest = np.zeros(len(model.names), int)
-    for weight, part in model.A.terms:
-        powers = np.maximum(weight.degrees(), 0).astype(int)
-        degrees, highest = degrees + rank_of(part) * powers, np.maximum(highest, powers)
-    return np.asarray(np.minimum(degrees, model.states * highest))
+    degrees = np.zeros(len(model.names), int)
+    each = [[max(int(power), 0) for power in weight.degrees()] for weight, _ in model.A.terms]
+    most = model.states * np.max([degrees, *each], axis=0)
+    for powers, (_, part) in zip(np.array(each), model.A.terms, strict=True):
+        if powers[degrees < most].any():
+            degrees = degrees + rank_of(part) * powers
+    return np.asarray(np.minimum(degrees, most))
 
 
 def is_gain_cheap(problem: Problem, seconds: float, budget: Budget) -> bool:
@@ -335,7 +337,7 @@ def _moving_rank(model: PolynomialModel) -> int:
     if model.states <= _FULL_RANK_STATES:
         return model.states
     moving = [part for weight, part in model.A.terms if not weight.is_constant()]
-    return min(model.states, sum(map(rank_of, moving)))
+    return min(model.states, sum(map(rank_of, moving[: model.states])))
 
 
 def rank_of(part: ConstantMatrix) -> int:

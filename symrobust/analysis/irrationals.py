@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from flint import fmpq, fmpq_mpoly
 
+from symrobust.base.budget import Budget
 from symrobust.errors import ModelError
 from symrobust.exact.algebra.irrational_numbers import Constants, Undecided
 from symrobust.model.algebra import matrix
@@ -72,13 +73,15 @@ def rounding_values(parts: Sequence[ParametricMatrix], bits: int) -> dict[str, S
         precision *= 2
 
 
-def rounded_model(model: PolynomialModel, constants: Constants, bits: int) -> PolynomialModel:
+def rounded_model(
+    model: PolynomialModel, constants: Constants, bits: int, budget: Budget
+) -> PolynomialModel:
     """From a model whose last variables are the constants. Its ``radii`` bound the rounding."""
 
     def rounded(part: PolynomialMatrix) -> PolynomialMatrix:
-        terms = [(*constants.rounded(weight, bits), values) for weight, values in part.terms]
+        terms = [(*constants.rounded(w, bits, budget), values) for w, values in part.terms]
         terms = [term for term in terms if term[0]]
-        bottom, radius = constants.rounded(part.denominator, bits)
+        bottom, radius = constants.rounded(part.denominator, bits, budget)
         radii = (*(radii for _, radii, _ in terms), radius)
         kept = [(weight, values) for weight, _, values in terms]
         return PolynomialMatrix(part.shape, kept, bottom, radii if any(radii) else ())

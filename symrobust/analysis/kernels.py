@@ -38,7 +38,7 @@ def solve(
     has_fast_path: bool = True,
 ) -> Answer:
     """Put a question to the kernel that the options call for."""
-    problem = problem_of(system, performance=performance)
+    problem = problem_of(system, performance=performance, budget=options.budget)
 
     def run(method: str, budget: Budget, problem: Problem = problem) -> Answer:
         kernel, digits = _kernel(method, problem, options, budget, performance)
@@ -49,7 +49,10 @@ def solve(
         return by_chosen_method(options, run, cheap, proof_share=0.5, has_fast_path=has_fast_path)
 
     if options.method == "companion" and problem.constants is not None:
-        on_fractions = partial(run, problem=problem.rounded(4 * options.bits))
+
+        def on_fractions(method: str, budget: Budget) -> Answer:
+            return run(method, budget, problem.rounded(4 * options.bits, budget))
+
         true = by(replace(options, method="exact"), run)
         return _confirmed(true, partial(by, options, on_fractions))
     return by(options, run)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly, fmpq_poly
@@ -35,6 +35,8 @@ from symrobust.results.interval import Cause
 
 # Zeros of denominators are found this accurately for the kernels in doubles.
 _LIMIT_BITS = 100
+# Rounding a model may take this long whatever the timeout, so that a small one gets its bounds.
+_GRACE_SECONDS = 0.25
 
 
 class Problem:
@@ -48,6 +50,7 @@ class Problem:
         self, symbolic: PolynomialModel, sample_time: fmpq, constants: Constants | None = None
     ) -> None:
         self.symbolic, self.sample_time, self.constants = symbolic, sample_time, constants
+        self._model = symbolic if constants is None else None
         self._guardians: Guardians | None = None
         self._pencils: Pencils | None = None
 
@@ -65,15 +68,22 @@ class Problem:
             constants,
         )
 
-    @cached_property
+    @property
     def model(self) -> PolynomialModel:
-        return self.rounded(ROUNDING_BITS).symbolic
+        return self._model or self.model_within(Budget())
 
-    def rounded(self, bits: int) -> "Problem":
+    def model_within(self, budget: Budget) -> PolynomialModel:
+        """The same as ``model``, whose first use is long for thousands of irrational terms."""
+        if self._model is None:
+            self._model = self.rounded(ROUNDING_BITS, budget).symbolic
+        return self._model
+
+    def rounded(self, bits: int, budget: Budget | None = None) -> "Problem":
         """A problem with rational coefficients. It may have other answers than this one."""
         if self.constants is None:
             return self
-        return Problem(rounded_model(self.symbolic, self.constants, bits), self.sample_time)
+        model = rounded_model(self.symbolic, self.constants, bits, budget or Budget())
+        return Problem(model, self.sample_time)
 
     def along(self, start: Point, direction: Point) -> "Problem":
         """The problem of one parameter, on a line."""
@@ -168,15 +178,23 @@ class Problem:
         return [on_curve_with(constants, rational_polynomial(x), _fixed(point)) for x in elements]
 
 
-def problem_of(system: UncertainSystem, *, performance: bool) -> Problem:
-    """Without ``performance``, constants that only B, C and D hold are left out."""
+def problem_of(
+    system: UncertainSystem, *, performance: bool, budget: Budget | None = None
+) -> Problem:
+    """Without ``performance``, constants that only B, C and D hold are left out.
+
+    With a ``budget`` the constants are rounded at once, within its time.
+    """
     space, names = simplified(system), [parameter.name for parameter in system.parameters]
     alone = not performance and bool(irrationals(space[1:]))
     if alone:
         states = space.A.shape[0]
         space = StateSpace(space.A, *map(ParametricMatrix, [(states, 0), (0, states), (0, 0)]))
     key = "A alone" if alone else "whole"
-    return derived(system, key, partial(Problem.of, space, names, system.dt))
+    problem = derived(system, key, partial(Problem.of, space, names, system.dt))
+    if budget is not None and problem.constants is not None:
+        problem.model_within(budget.extended(_GRACE_SECONDS))
+    return problem
 
 
 def _fixed(point: Point) -> list[fmpq_poly]:

@@ -28,7 +28,7 @@ from symrobust.exact.algebra.real_polynomial import (
     in_common,
     simplest,
 )
-from symrobust.exact.algebra.ring import Element, terms_of
+from symrobust.exact.algebra.ring import Element, product, terms_of
 from symrobust.exact.hurwitz.guardians import Guardians, rational_polynomial
 from symrobust.exact.hurwitz.real_guardians import RealGuardians
 from symrobust.exact.hurwitz.routh import determinant
@@ -52,12 +52,13 @@ class GainGuard:
         self._constants: Constants | None = None
         if isinstance(guardians, RealGuardians):
             self._constants, guardians = guardians.constants, guardians.symbolic
-        self._ring = guardians.ring
+        self._ring, self._budget = guardians.ring, budget
         context = fmpz_mpoly_ctx.get(("x", 1 + self._ring.variables), "lex")
         tops, bottom = guardians.transfer_matrix(budget)
         tops = tops if len(tops) >= len(tops[0]) else [list(row) for row in zip(*tops, strict=True)]
 
         def lifted(series: list[Element], sign: int) -> Any:
+            budget.check()
             terms = (
                 (k, p, c)
                 for k, part in enumerate(reversed(series))
@@ -66,11 +67,13 @@ class GainGuard:
             return context.from_dict({(k, *p): c * sign**k for k, p, c in terms})
 
         plus, minus = ([[lifted(top, sign) for top in row] for row in tops] for sign in (1, -1))
-        square, sides = lifted(bottom, 1) * lifted(bottom, -1) * gain.p**2, range(len(tops[0]))
+        square = product(lifted(bottom, 1), lifted(bottom, -1), budget) * gain.p**2
+        sides = range(len(tops[0]))
         rows = [
             [
                 square * int(i == j)
-                - sum(a[i] * b[j] for a, b in zip(minus, plus, strict=True)) * gain.q**2
+                - sum(product(a[i], b[j], budget) for a, b in zip(minus, plus, strict=True))
+                * gain.q**2
                 for j in sides
             ]
             for i in sides
@@ -86,7 +89,7 @@ class GainGuard:
             (int(k) // 2, *map(int, rest)): fmpq(c).p * (-1) ** (int(k) // 2)
             for (k, *rest), c in whole.terms()
         }
-        self._full_degree, self._budget = len(rows) * (len(bottom) - 1), budget
+        self._full_degree = len(rows) * (len(bottom) - 1)
         self._whole = self._curve(even)
         bits = max((value.bit_length() for value in even.values()), default=0)
         budget.report("Discriminant")
@@ -105,6 +108,7 @@ class GainGuard:
         return definite and line.degree() == self._full_degree and not self._has_root(line)
 
     def _curve(self, terms: dict[Any, Any]) -> Curve:
+        self._budget.check()
         groups: list[dict[Any, Any]] = [{} for _ in range(int(max(terms, default=(0,))[0]) + 1)]
         for (power, *rest), value in terms.items():
             groups[int(power)][tuple(map(int, rest))] = value

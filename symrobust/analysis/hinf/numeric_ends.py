@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from itertools import accumulate
 
 from flint import fmpq
 
@@ -39,12 +40,12 @@ def numeric_ends(
     budget = options.budget.with_default(SEARCH_SECONDS)
     origin = to_fmpq(system.parameters[0].nominal)
     stable = numeric_kernel(problem, options.double_tolerance, budget.share(0.3)).ends(origin, None)
-    rank = sum(
+    ranks = accumulate(
         cost.rank_of(part) * int(w.total_degree())
         for m in problem.model.matrices
         for w, part in m.terms
     )
-    find = _by_real_block if rank <= _LOW_RANK else _by_riccati
+    find = _by_real_block if all(rank <= _LOW_RANK for rank in ranks) else _by_riccati
     ends = []
     for direction, limit in zip((-1, 1), stable, strict=True):
         undefined = problem.next_undefined(origin, direction, True, budget)

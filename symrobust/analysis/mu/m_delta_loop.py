@@ -163,6 +163,8 @@ class MDeltaLoop:
                 return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
         except OutOfTime:
             return Finding(Fraction(0), math.inf, budget.expiry_reason), None, None
+        except (OverflowError, np.linalg.LinAlgError):
+            return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
         search = MuSearch(
             response, structure, options.tolerance, budget, branch=should_branch(structure, options)
         )

@@ -116,7 +116,7 @@ def solve_several(
     """The twin of `solve`. ``may_exclude`` is for stability on a box, as zero exclusion needs."""
     refuse_companion(options)
     timed = replace(options, budget=options.budget.with_default(SEARCH_SECONDS))
-    problem = problem_of(system, performance=performance)
+    problem = problem_of(system, performance=performance, budget=timed.budget)
 
     @cache
     def has_cheap_minor() -> bool:

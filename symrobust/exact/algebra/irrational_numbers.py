@@ -133,7 +133,9 @@ class Constants:
         ball = self.accurate(number, 2)
         return (ball > 0) - (ball < 0)
 
-    def rounded(self, polynomial: fmpq_mpoly, bits: int) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+    def rounded(
+        self, polynomial: fmpq_mpoly, bits: int, budget: Budget | None = None
+    ) -> tuple[fmpq_mpoly, fmpq_mpoly]:
         """Return the coefficients' midpoints and radii, as polynomials without the constants."""
         count = polynomial.context().nvars() - len(self.generators)
         middles, radii = {}, {}
@@ -141,6 +143,8 @@ class Constants:
             if number.is_constant():
                 middles[powers] = number.leading_coefficient()
                 continue
+            if budget is not None:
+                budget.check()
             lower, upper = balls.bounds(self.accurate(number, bits + 2))
             found = balls.padded(lower, upper, bits)
             middles[powers], radii[powers] = balls.middle_and_radius(found)

@@ -72,6 +72,12 @@ def allow_product(one: Element, other: Element, budget: Budget, work: float = 1.
     budget.allow(work * min(pairs * words**1.6 * 2e-9, min(dense, 10**30) * words * 5e-7))
 
 
+def product(one: Element, other: Element, budget: Budget) -> Element:
+    """Return the product, if `allow_product` allows it."""
+    allow_product(one, other, budget)
+    return one * other
+
+
 def without_content(elements: Iterable[Element], budget: Budget) -> tuple[Element, list[Element]]:
     """Return the greatest common divisor, and the polynomials divided by it."""
     items = list(elements)

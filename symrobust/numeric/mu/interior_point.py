@@ -19,6 +19,7 @@ from symrobust.numeric.linalg.lyapunov import Matrix
 
 _ITERATIONS = 70
 _STEP_SHARE = 0.95
+_RIDGES = (1e-14, 1e-11, 1e-8, 1e-5, 1e-2, 1.0)
 # About the time of a step, over the cube of its order.
 _STEP_SECONDS = 2e-9
 # A step needs a square matrix whose order is the number of the scalings' entries.
@@ -193,9 +194,7 @@ class InteriorPoint:
         scales = 1 / np.where(scales > 0, scales, 1)
         scales[-1] = 1 / np.abs(held * scales[:count]).max()
         system *= scales * scales[:, None]
-        # A variable that moves nothing, such as G on a real entry, must not make this singular.
-        system[np.arange(count), np.arange(count)] += 1e-14
-        solver = scipy.linalg.lu_factor(system, check_finite=False)
+        solver = _factored(system, self._is_convex)
         whiten = [self._factor, identity, *(np.linalg.inv(np.linalg.cholesky(X)) for X in (Z, Y))]
 
         def direction(W: Matrix, V: Matrix) -> tuple[Array, list[Matrix], Array]:
@@ -254,6 +253,26 @@ class InteriorPoint:
             self.Z, self.Y = Z / unit, Y / unit
             return share
         raise np.linalg.LinAlgError
+
+
+def _factored(system: Array, is_convex: bool) -> tuple[Array, Array]:
+    """The LU factors of Newton's system, whose last unknowns are g and the trace's multiplier.
+
+    The system is singular if a variable moves nothing, as G on a real entry, or only what g moves,
+    as G for one real block. So its diagonal is raised. A convex problem's system is semidefinite,
+    and where rounding has made it indefinite, the step would lead uphill.
+    """
+    count = len(system) - 2
+    for ridge in _RIDGES:
+        system[np.arange(count), np.arange(count)] += ridge
+        solver = scipy.linalg.lu_factor(system, check_finite=False)
+        unit = np.arange(count + 2) == count
+        if (
+            not is_convex
+            or scipy.linalg.lu_solve(solver, unit * 1.0, check_finite=False)[count] > 0
+        ):
+            break
+    return solver[0], solver[1]
 
 
 def _hermitian(M: Matrix) -> Matrix:

@@ -83,7 +83,11 @@ def _from_floor(
     has_variables = len(structure) > 1 or structure[0].is_repeated
     if has_variables and 0 < g < math.inf and not (below_one and g < 0.5):
         for _ in range(_ROUNDS if structure.real.any() and not below_one else 1):
-            method = InteriorPoint(iterates[-1], structure, g, below_one)
+            try:
+                method = InteriorPoint(iterates[-1], structure, g, below_one)
+            except np.linalg.LinAlgError:
+                # Rounding leaves no interior to start from, and the scalings so far still hold.
+                break
             iterates += method.run(rtol, budget)
             # The problem is not convex, and a run that jams far from the optimum starts afresh.
             before, g = g, iterates[-1].bound ** 2
