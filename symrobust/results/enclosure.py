@@ -13,6 +13,7 @@ import mpmath
 from symrobust.base.decimals import decimal_text, supported_text
 from symrobust.base.notebook import Row
 from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
+from symrobust.errors import SymrobustError
 from symrobust.results.comparison import bounds_of, decided, is_below
 from symrobust.results.result import Guarantee, Result
 
@@ -52,6 +53,13 @@ class Enclosure(Result):
     _closed_form: Callable[[], "sympy.Expr | None"] | None = field(default=None, compare=False)
     # A better value than the middle, such as the frequency of a witness.
     _estimate: Bound | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.lower <= self.upper:
+            raise SymrobustError(
+                f"The {self.method} method found a lower bound above its upper bound, so neither "
+                "can be trusted. This is a fault of symrobust. Another method may answer."
+            )
 
     @cached_property
     def value(self) -> mpmath.mpf:

@@ -1,6 +1,7 @@
 """Results compare with numbers by their bounds, or say that they cannot."""
 
 import math
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -80,3 +81,9 @@ def test_other_things():
         root_of_two().__contains__("1")
     with pytest.raises(TypeError):
         max(root_of_two().right, "1")
+
+
+def test_bounds_that_contradict_each_other_make_no_result():
+    end = root_of_two().right
+    with pytest.raises(sr.SymrobustError, match="lower bound above its upper"):
+        replace(end, lower=end.upper, upper=end.lower)

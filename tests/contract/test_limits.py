@@ -13,6 +13,7 @@ import sympy
 import symrobust as sr
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
+from symrobust.exact.algebra.irrational_numbers import Constants
 from symrobust.numeric.mu import interior_point
 from tests.support import holds, is_near, is_sharp
 
@@ -123,3 +124,13 @@ def test_a_fork_does_not_inherit_another_threads_turn():
     leave.set()
     thread.join()
     assert answers.get(timeout=60) == (before, math.sqrt(2))
+
+
+def test_rounding_many_irrational_terms_stops_at_the_timeout(monkeypatch):
+    calls, accurate = [], Constants.accurate
+    monkeypatch.setattr(Constants, "accurate", lambda *given: calls.append(1) or accurate(*given))
+    # It has 3,654 terms with pi, and the clock allows 2,500 steps.
+    system = System("-2 + pi*(a + b + c + 1)^26/4^26")
+    with pytest.raises(sr.LimitError, match="timeout"):
+        sr.stability_radius(system, timeout=0.01)
+    assert len(calls) < 3000

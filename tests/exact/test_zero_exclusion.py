@@ -46,3 +46,12 @@ def test_the_guard_agrees_with_the_hurwitz_minor():
     assert guard.obstacle(gauge(), THIRD + TINY, 150, Budget(), 2000) is not None
     root = guard.first_root((ONE, ZERO), None, Budget()).enclosure(60, Budget())
     assert root.lower == root.upper == 1
+
+
+def test_a_margin_that_needs_many_fresh_expansions():
+    def obstacle(margin):
+        parts = on_the_axis(cubic(1 - Y + margin))
+        return find_crossing(parts, SQUARE, lambda point: True, 300, Budget(), 2000)
+
+    assert obstacle(fmpq(1, 10**60)) is None
+    assert obstacle(ZERO) is not None

@@ -42,9 +42,11 @@ class Case:
 
     ``check`` takes a `Judge` and the result. It is ``None`` where an assumption does not hold, and
     the call must say so. ``excuse`` is a pattern for the refusals that are true of this case.
+    ``undecided`` checks a result that leaves open whether the assumption holds, where one may.
     """
 
     call: str
     options: Options
     check: Callable | None
     excuse: str | None = None
+    undecided: Callable | None = None

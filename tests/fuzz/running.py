@@ -142,15 +142,16 @@ def run_case(case, seed, number, *, timed=False):
     elif timed:
         came = f"{spent:.1f} s{' or more' * is_stopped}"
         judge.require(spent <= allowed + _LATE and not is_stopped, "late", f"{allowed} s", came)
-    if result is not None and judge.require(case.check, "no refusal", "AssumptionError", result):
+    check = case.check or case.undecided
+    if result is not None and judge.require(check, "no refusal", "AssumptionError", result):
         outcome.state = "converged" if result.converged else "wide"
-        _check(case, judge, result, outcome, timed)
+        _check(check, judge, result, outcome, timed)
     return outcome
 
 
-def _check(case, judge, result, outcome, timed):
+def _check(of_result, judge, result, outcome, timed):
     try:
-        case.check(judge, result)
+        of_result(judge, result)
     except sr.SymrobustError as error:
         judge.failures.append(Failure("side value refused", "a value", _described(error)))
     # The cross-check costs more than most calls, so a third of the cases have it.

@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from sympy import Rational, pi, sqrt
 
@@ -75,3 +76,16 @@ def test_the_frequency_of_equal_peaks_holds_them_all():
     assert not frequency.converged
     assert is_near(frequency.lower, 1, 4)
     assert frequency.upper < 100
+
+
+def test_a_skewed_peak_of_a_response_that_spans_thirty_decades():
+    # The response is v u' times a lag whose peak is 1, so each block adds its own share.
+    u, v = np.array([81, -324, -189, -162]), np.array([20, 8, 25, -40])
+    A = "0.9999*eye(7) + " + str(np.eye(7, k=1, dtype=int).tolist())
+    B, C = np.outer(np.arange(7) == 6, u), np.outer(v, np.arange(7) == 0)
+    system = sr.UncertainSystem(A, f"{B.tolist()}/8e30", f"{C.tolist()}/20", dt=1)
+    free = Rational(abs(int(u[:2] @ v[:2])), 16000)
+    held = sqrt(int(u[2:] @ u[2:]) * int(v[2:] @ v[2:])) / 16000
+    peak = sr.nu_peak(system, [[2, 0], [2, 2]], [1], rtol=1e-6)
+    assert holds(peak, free / (1 - held))
+    assert is_sharp(peak, 6)

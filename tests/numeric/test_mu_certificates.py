@@ -103,3 +103,12 @@ def test_a_response_whose_damping_is_lost_in_rounding_has_no_error_estimate():
     assert lost.error(lost.own_frequency(1.3)).item() == math.inf
     assert not lost.is_reliable()
     assert kept.is_reliable()
+
+
+def test_a_real_block_is_harmless_beside_a_real_response():
+    # No real delta makes 1 - delta M zero unless M is real, so mu is 0.
+    for angle in np.geomspace(1e-7, 1e-2, 60):
+        M = np.array([[1.001 * np.exp(-1j * angle)]])
+        assert (
+            optimal_scalings(M, read_blocks([[-1, 0]]), 1e-13, Budget(), below_one=True).bound < 1
+        )

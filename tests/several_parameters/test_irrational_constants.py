@@ -132,3 +132,10 @@ def test_a_pole_of_the_entries_is_the_cause_though_other_guards_vanish_with_it()
     assert holds(radius, 1 / sqrt(sqrt(3) * sympy.pi))
     assert radius.upper < 0.43
     assert radius.cause == "undefined"
+
+
+def test_a_radius_beyond_the_reach_of_a_proof():
+    radius = sr.stability_radius(System("-1 + 1e-50*(sqrt(2)*a + b)"))
+    assert holds(radius, 10**50 / (1 + sqrt(2)))
+    assert radius.lower == 2**128
+    assert "2^128" in radius.reason

@@ -74,7 +74,7 @@ def reduce_model(
     Raises
     ------
     AssumptionError
-        If the box holds an unstable point, or for ``"bounding"`` if no scalings were found.
+        If an unstable point is found in the box, or for ``"bounding"`` if no scalings are found.
     LimitError
         If the time or the memory does not suffice for a first model.
 

@@ -40,6 +40,7 @@ _QUICK_CELLS = 3000
 # Describing the witness may take this long after the time has run out.
 _GRACE_SECONDS = 0.5
 _UNCONFIRMED = "a guard comes so near to zero that its irrational coefficients leave it undecided"
+_TOO_FAR = "with irrational constants, a proof reaches a radius of 2^128 at most"
 APPROXIMATE_WITNESS = "the witness stands for an irrational point, to the digits shown"
 
 
@@ -140,7 +141,7 @@ class ExactRadius:
                 failure = replace(failure, point=point)
                 found = replace(found, upper=max(found.upper, to_fraction(beyond)))
         if self._is_rounded and found.lower > to_fraction(REACH):
-            found = Finding(to_fraction(REACH), found.upper, found.reason)
+            found = Finding(to_fraction(REACH), found.upper, found.reason or _TOO_FAR)
         if not isinstance(failure.factor, RoundedFactor):
             return found, failure
         true = self._confirmed(failure, failure.factor, budget)

@@ -32,7 +32,8 @@ class Patches:
 
     ``values[cell, polynomial]`` is a tensor with one axis for each variable. The true coefficients,
     divided by ``2**exponents``, are within ``radii`` of it. A cell starts at ``starts`` and has
-    ``widths``, which are both exact shares of the box.
+    ``widths``, which are both exact shares of the box. The box itself came from a first one by
+    ``earlier`` halvings of each side.
     """
 
     box: Box
@@ -41,15 +42,28 @@ class Patches:
     exponents: tuple[int, ...]
     starts: Array
     widths: Array
+    earlier: Array | float = 0.0
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Patches":
-        values, radii = self.values[chosen], self.radii[chosen]
-        return Patches(
-            self.box, values, radii, self.exponents, self.starts[chosen], self.widths[chosen]
-        )
+        parts = self.values, self.radii, self.starts, self.widths
+        return self._with(*(part[chosen] for part in parts))
+
+    def _with(self, values: Array, radii: Array, starts: Array, widths: Array) -> "Patches":
+        return Patches(self.box, values, radii, self.exponents, starts, widths, self.earlier)
+
+    @property
+    def halvings(self) -> Array:
+        """This counts how often each side of each cell has been halved since the first box."""
+        return np.asarray(self.earlier - np.log2(self.widths))
+
+    @property
+    def sides(self) -> Array:
+        """These are the sides as shares of each cell's longest, and 0 where nothing varies."""
+        halvings = np.where(np.array(self.values.shape[2:]) > 1, self.halvings, 1e9)
+        return np.asarray(np.exp2(halvings.min(axis=1, keepdims=True) - halvings))
 
     def cell(self, index: int) -> Box:
         """Return the exact box of one cell."""
@@ -73,8 +87,7 @@ class Patches:
                 parts.append(
                     (*_transformed(group.values, group.radii, matrix, 2 + axis), starts, widths)
                 )
-        values, radii, starts, widths = map(np.concatenate, zip(*parts, strict=True))
-        return Patches(self.box, values, radii, self.exponents, starts, widths)
+        return self._with(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Expansion:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -9,7 +10,6 @@ import numpy as np
 from flint import fmpq_mpoly
 
 from symrobust.base.budget import Budget
-from symrobust.base.rationals import binary_exponent
 from symrobust.exact.positivity.bernstein import EPS, Expansion, Patches, afresh, middle
 from symrobust.model.specifications.uncertainty_set import Box, Point
 
@@ -101,23 +101,18 @@ def subdivide(
             if found is not None:
                 return found
             axes = rule.axes(patches)
-            widths = patches.widths[np.arange(len(patches)), axes]
-            zoom = np.array(
-                [
-                    binary_exponent((b[1] - b[0]) / (c[1] - c[0]))
-                    for b, c in zip(box, patches.box, strict=True)
-                ]
-            )
-            stuck = zoom[axes] - np.log2(widths) >= depth
+            cuts = np.arange(len(patches)), axes
+            stuck = patches.halvings[cuts] >= depth
             if stuck.any() or effort < 0:
                 cell = patches.cell(int(stuck.argmax()))
                 return Obstacle(
                     Kind.DEPTH_LIMIT if stuck.any() else Kind.EFFORT_LIMIT, middle(cell), cell
                 )
-            blurred = rule.is_blurred(patches) | (widths < _FINEST)
+            blurred = rule.is_blurred(patches) | (patches.widths[cuts] < _FINEST)
             if blurred.any():
                 first = int(blurred.argmax())
                 fresh = afresh(polynomials, patches.cell(first))
+                fresh = replace(fresh, earlier=patches.halvings[first])
                 pending += [
                     patches[np.arange(len(patches)) != first],
                     fresh.halved(rule.axes(fresh)),
@@ -181,11 +176,12 @@ def _axes(patches: Patches) -> np.ndarray:
     """Coefficients stray from the values by their second differences, so cut where those are."""
     shape = patches.values.shape[2:]
     if patches.values.shape[1] > 1:
-        return np.asarray((patches.widths * (np.array(shape) > 1)).argmax(axis=1))
+        return np.asarray(patches.sides.argmax(axis=1))
+    sides = patches.sides
     scores = [
         (length - 1)
         * flat(np.abs(np.diff(patches.values, 2, axis=2 + axis))).max(axis=(1, 2), initial=0)
-        + 1e-3 * flat(patches.radii).max(axis=(1, 2)) * patches.widths[:, axis] * (length > 1)
+        + 1e-3 * flat(patches.radii).max(axis=(1, 2)) * sides[:, axis]
         for axis, length in enumerate(shape)
     ]
     # Where only the rounding at a vertex is in the way, a smaller range of values is what helps.

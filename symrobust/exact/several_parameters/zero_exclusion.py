@@ -19,8 +19,8 @@ from symrobust.model.specifications.uncertainty_set import Box, Point
 _FREQUENCY_WEIGHT = 2
 # No side gets this much shorter than the longest.
 _NARROW = 2.0**-14
-# A cell is searched for an unstable point once its share of the frequencies is this small.
-_SUSPECT = 2.0**-6
+# A cell is searched for an unstable point once its frequencies are halved more often than this.
+_SUSPECT = 6
 
 
 def on_the_axis(a: Sequence[fmpq_mpoly]) -> list[fmpq_mpoly]:
@@ -49,7 +49,7 @@ def find_crossing(
     """
 
     def unstable_point(patches: Patches) -> Obstacle | None:
-        suspect = patches[np.flatnonzero(patches.widths[:, -1] < _SUSPECT)[:1]]
+        suspect = patches[np.flatnonzero(patches.halvings[:, -1] > _SUSPECT)[:1]]
         point = _nearest_vertex(suspect) if len(suspect) else None
         if point is None or is_stable_at(point[:-1]):
             return None
@@ -138,17 +138,16 @@ def _is_monotone(patches: Patches) -> np.ndarray:
 
 def _axes(patches: Patches) -> np.ndarray:
     """Choose the axis along which the coefficients sweep the most area, as seen from the origin."""
-    scores = []
+    scores, sides = [], patches.sides
     for axis, length in enumerate(patches.values.shape[2:]):
         ends = (np.s_[:-1], np.s_[1:])
         low, high = (flat(patches.values[(np.s_[:],) * (2 + axis) + (end,)]) for end in ends)
         areas = np.abs(low[:, 0] * high[:, 1] - low[:, 1] * high[:, 0])
-        scores.append(areas.sum(axis=1) * length + 1e-300 * patches.widths[:, axis] * (length > 1))
+        scores.append(areas.sum(axis=1) * length + 1e-300 * sides[:, axis])
     scores[-1] *= _FREQUENCY_WEIGHT
-    widths = patches.widths * (np.array(patches.values.shape[2:]) > 1)
     chosen = np.argmax(scores, axis=0)
-    is_sliver = widths[np.arange(len(widths)), chosen] < _NARROW * widths.max(axis=1)
-    return np.asarray(np.where(is_sliver, widths.argmax(axis=1), chosen))
+    is_sliver = sides[np.arange(len(sides)), chosen] < _NARROW
+    return np.asarray(np.where(is_sliver, sides.argmax(axis=1), chosen))
 
 
 def _is_blurred(patches: Patches) -> np.ndarray:

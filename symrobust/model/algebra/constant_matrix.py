@@ -336,7 +336,8 @@ def checked_double(value: fmpq) -> float:
 
 def _beyond_doubles() -> LimitError:
     return LimitError(
-        "The model holds a number beyond the range of doubles. Use the method 'exact'."
+        "The model holds a number beyond the range of doubles. Rescale the model, or use the "
+        "method 'exact' if the question has one."
     )
 
 

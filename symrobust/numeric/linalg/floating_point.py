@@ -36,7 +36,8 @@ def arithmetic(order: int) -> Iterator[None]:
             yield
         except (OverflowError, np.linalg.LinAlgError):
             raise LimitError(
-                "The computation left the range of doubles. Use the method 'exact'."
+                "The computation left the range of doubles. Rescale the model, or use the method "
+                "'exact' if the question has one."
             ) from None
 
 

@@ -65,10 +65,17 @@ def reduce_model(rng, family):
                 expected = f"{name} at least {shown(sample)}"
                 judge.require(right, f"false {found.guarantee} enclosure", expected, shown(found))
 
+    def undecided(judge, result):
+        """The true worst cost is infinite, so only an open bound that has not converged holds."""
+        worst = result.worst_case_cost
+        is_open = mp.isinf(bounds(worst)[1]) and not (worst.converged or result.converged)
+        judge.require(
+            is_open and result.cost_bound is None, "no refusal", "AssumptionError", result
+        )
+
     call = (
         f"sr.reduce_model({system_text(rng, family, plant, 'h2', ranges=True)}, {order}{options})"
     )
     is_stable = not plant.fails_in(plant.stability(ports=True), box)
-    return Case(
-        call, options, check if is_stable else None, _NOT_FOR_BOUNDING if bounding else None
-    )
+    excuse = _NOT_FOR_BOUNDING if bounding else None
+    return Case(call, options, check if is_stable else None, excuse, undecided)
