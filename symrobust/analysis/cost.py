@@ -184,7 +184,7 @@ def _characteristic_degrees(model: PolynomialModel) -> np.ndarray:
     """A term of rank r brings its monomial at most r times into the characteristic polynomial."""
     degrees = np.zeros(len(model.names), int)
     each = [[max(int(power), 0) for power in weight.degrees()] for weight, _ in model.A.terms]
-    most = model.states * np.max([degrees, *each], axis=0)
+    most = model.states * np.max([degrees.tolist(), *each], axis=0)
     for powers, (_, part) in zip(np.array(each), model.A.terms, strict=True):
         if powers[degrees < most].any():
             degrees = degrees + rank_of(part) * powers

@@ -190,7 +190,7 @@ def accurate_product(left: Ball | Numbers, right: Ball | Numbers) -> Ball:
     exact = _multiplied(np.matmul, first, second)
     # A number less its rounding to a coarser grid is exact too.
     rests = Ball(left.mid - first, left.rad), Ball(right.mid - second, right.rad)
-    return Ball.of(exact) + (rests[0] @ right + first @ rests[1])
+    return Ball.of(exact) + (rests[0] @ right + Ball.of(first) @ rests[1])
 
 
 def _head(M: Numbers, axis: int, bits: int) -> Numbers:
