@@ -1,0 +1,83 @@
+"""A model's matrices about a point, as polynomials whose coefficients are balls."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from flint import arb, arb_mat, fmpq, fmpq_mpoly
+from numpy.typing import ArrayLike
+
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import binary_exponent
+from symrobust.model.systems.polynomial_form import PolynomialMatrix
+from symrobust.verified.linalg.ball import Ball
+from symrobust.verified.linalg.constants import enclose, enclose_precisely
+
+Powers = tuple[int, ...]
+_Coefficients = dict[Powers, tuple[fmpq, fmpq]]
+
+
+class Expansion:
+    """This is a matrix at ``q = centre + widths * t``, as ``N(t) / d(t)``.
+
+    The weights are shifted exactly, and divided by the denominator at the centre, so d(0) is 1 but
+    for rounded constants. The balls allow for that rounding, coefficient by coefficient. Whoever
+    relies on the quotient must show that d is not 0. A width may be negative.
+    """
+
+    def __init__(
+        self, matrix: PolynomialMatrix, centre: Sequence[fmpq], widths: Sequence[fmpq]
+    ) -> None:
+        self.shape, self._parts = matrix.shape, [part for _, part in matrix.terms]
+        variables = matrix.denominator.context().gens()
+        # A model without parameters still has one variable.
+        places = list(zip(centre or [fmpq(0)], widths or [fmpq(0)], variables, strict=True))
+        shift = [t * width + offset for offset, width, t in places]
+        outward = [t * abs(width) + abs(offset) for offset, width, t in places]
+        divisor = matrix.denominator(*(offset for offset, _, _ in places)) or fmpq(1)
+
+        def shifted(weight: fmpq_mpoly, radius: fmpq_mpoly | None) -> _Coefficients:
+            values = _terms(weight.compose(*shift) / divisor)
+            errors = _terms(radius.compose(*outward) / abs(divisor)) if radius else {}
+            return {k: (values.get(k, fmpq(0)), errors.get(k, fmpq(0))) for k in values | errors}
+
+        weights = [*(weight for weight, _ in matrix.terms), matrix.denominator]
+        radii = matrix.radii or [None] * len(weights)
+        *self._weights, self._bottom = (shifted(*x) for x in zip(weights, radii, strict=True))
+        self.powers: list[Powers] = sorted({(0,) * len(places)}.union(*self._weights))
+
+    def denominator(self) -> dict[Powers, arb]:
+        """These are the coefficients of d, at Arb's working precision."""
+        return {powers: _to_arb(*pair) for powers, pair in self._bottom.items()}
+
+    def numerator(self, exponents: ArrayLike = 0) -> dict[Powers, Ball]:
+        """These are the coefficients of N in doubles, each entry times ``2**exponents``."""
+        found = {powers: Ball.of(np.zeros(self.shape)) for powers in self.powers}
+        for weight, part in zip(self._weights, self._parts, strict=True):
+            for powers, (value, error) in weight.items():
+                # The weight alone may be beyond the range of doubles.
+                level = binary_exponent(max(abs(value), error))
+                with ball_precision(128):
+                    factor = Ball.number(_to_arb(value, error) * arb((1, -level)))
+                term = enclose(part).scaled(np.add(exponents, level))
+                term = term if value == fmpq(2) ** level and not error else term * factor
+                is_first = not (found[powers].mid.any() or found[powers].rad.any())
+                found[powers] = term if is_first else found[powers] + term
+        return found
+
+    def precise_numerator(self, budget: Budget) -> dict[Powers, arb_mat]:
+        """These are the coefficients of N, at Arb's working precision."""
+        found = {powers: arb_mat(*self.shape) for powers in self.powers}
+        for weight, part in zip(self._weights, self._parts, strict=True):
+            entries = enclose_precisely(part, budget)
+            for powers, pair in weight.items():
+                found[powers] += entries * _to_arb(*pair)
+        return found
+
+
+def _terms(polynomial: fmpq_mpoly) -> dict[Powers, fmpq]:
+    return {tuple(map(int, powers)): value for powers, value in polynomial.terms()}
+
+
+def _to_arb(value: fmpq, error: fmpq) -> arb:
+    return arb(value) + arb(0, arb(error).upper()) if error else arb(value)
