@@ -222,3 +222,16 @@ def test_long_entries_send_two_gains_to_the_fast_path():
     norm = np.trace(C @ solve_continuous_lyapunov(closed, -B @ B.T) @ C.T)
     assert (worst.method, worst.converged) == ("numeric", True)
     assert float(worst) == pytest.approx(norm, rel=1e-8)
+
+
+def test_a_short_guard_of_high_degree_is_factored_where_the_timeout_can_stop_it(monkeypatch):
+    stoppable = []
+
+    def in_child(function, arguments, seconds):
+        stoppable.append(function.__name__)
+        return function(*arguments)
+
+    monkeypatch.setattr("symrobust.base.budget.in_child", in_child)
+    radius = sr.stability_radius(sr.UncertainSystem("-2 + a^35*b^35 + a"), method="exact")
+    assert radius.lower <= 1 <= radius.upper
+    assert stoppable == ["_factored"]

@@ -139,3 +139,11 @@ def test_a_radius_beyond_the_reach_of_a_proof():
     assert holds(radius, 10**50 / (1 + sqrt(2)))
     assert radius.lower == 2**128
     assert "2^128" in radius.reason
+
+
+def test_a_timeout_is_not_blamed_beyond_the_reach_of_a_proof():
+    touching = System("-(1 - sqrt(2)*a/1e45)^2 - b^2")
+    radius = sr.stability_radius(touching, norm=2, method="exact", timeout=1)
+    assert holds(radius, 10**45 / sqrt(2))
+    assert radius.lower == 2**128
+    assert "2^128" in radius.reason

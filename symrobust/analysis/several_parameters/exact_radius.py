@@ -141,7 +141,8 @@ class ExactRadius:
                 failure = replace(failure, point=point)
                 found = replace(found, upper=max(found.upper, to_fraction(beyond)))
         if self._is_rounded and found.lower > to_fraction(REACH):
-            found = Finding(to_fraction(REACH), found.upper, found.reason or _TOO_FAR)
+            # More time or a larger rtol would not help, so this reason overrides any other.
+            found = Finding(to_fraction(REACH), found.upper, _TOO_FAR)
         if not isinstance(failure.factor, RoundedFactor):
             return found, failure
         true = self._confirmed(failure, failure.factor, budget)

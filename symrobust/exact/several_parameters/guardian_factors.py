@@ -1,5 +1,6 @@
 """The irreducible polynomials whose zeros end a property, and where a line first meets one."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,8 @@ from symrobust.results.interval import Cause
 
 # Factoring cannot be interrupted, so from this many terms on it runs in a helper process.
 _LONG_TERMS = 20_000
+# Factoring can take seconds with few terms too, if the two highest degrees multiply to this.
+_LONG_AREA = 1000
 Terms = dict[tuple[int, ...], Any]
 
 
@@ -143,7 +146,8 @@ def irreducible_factors(
     for guard, cause in guards:
         budget.report("Factoring")
         terms = {tuple(map(int, powers)): value for powers, value in guard.terms()}
-        parts = budget.run(_factored, terms, long=len(terms) > _LONG_TERMS)
+        area = math.prod(sorted(map(int, guard.degrees()))[-2:])
+        parts = budget.run(_factored, terms, long=len(terms) > _LONG_TERMS or area > _LONG_AREA)
         for part in map(guard.context().from_dict, parts):
             if part not in found:
                 found.append(part)
