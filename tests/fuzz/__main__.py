@@ -11,7 +11,7 @@ from tests.fuzz.catalogue import QUESTIONS, labels
 from tests.fuzz.models import FAMILIES
 from tests.fuzz.worker import outcomes
 
-_COLUMNS = ("cases", "converged", "wide", "declined", "skipped", "failures")
+_COLUMNS = ("cases", "converged", "wide", "declined", "skipped", "proved", "failures")
 
 
 def _arguments(argv):
@@ -39,11 +39,12 @@ def _numbers(arguments):
 
 
 def _print_summary(done):
-    for index, title in enumerate(("question", "family")):
+    for index, title in enumerate(("question", "family", "method")):
         rows = defaultdict(Counter)
         for outcome in done:
-            row = rows[labels(outcome.number)[index]]
-            row.update(["cases", outcome.state, *["failures"] * bool(outcome.failures)])
+            row = rows[(*labels(outcome.number), outcome.method)[index]]
+            row.update(["cases", outcome.state])
+            row.update(proved=int(outcome.is_proved), failures=int(bool(outcome.failures)))
         print(f"\n{title:24}" + "".join(f"{column:>11}" for column in _COLUMNS))
         for name, row in rows.items():
             print(f"{name:24}" + "".join(f"{row[column]:11}" for column in _COLUMNS))

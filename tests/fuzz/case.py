@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from types import SimpleNamespace
 
+import sympy
+
+import symrobust as sr
 from tests.fuzz.writing import keywords
 
-METHODS = ("auto", "exact", "numeric")
+METHODS = ("auto", "exact", "verified", "numeric")
 TIMEOUT = 0.5
 
 
@@ -50,3 +54,10 @@ class Case:
     check: Callable | None
     excuse: str | None = None
     undecided: Callable | None = None
+
+
+def evaluate(call, system=sr.UncertainSystem):
+    """The text comes from this package's generators, and from nowhere else."""
+    library = SimpleNamespace(**{name: getattr(sr, name) for name in sr.__all__})
+    library.UncertainSystem = system
+    return eval(call, {"sr": library, "sympy": sympy})

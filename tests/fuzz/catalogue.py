@@ -4,7 +4,7 @@ from random import Random
 
 from tests.fuzz.case import Unsuitable
 from tests.fuzz.models import FAMILIES
-from tests.fuzz.questions import intervals, mu, norms, peaks, radii, reduction, regions
+from tests.fuzz.questions import dense, intervals, mu, norms, peaks, radii, reduction, regions
 
 QUESTIONS = {
     draw.__name__: draw
@@ -30,6 +30,7 @@ QUESTIONS = {
         regions.lyapunov_regions,
         regions.pole_region_bound,
         reduction.reduce_model,
+        dense.verified_against_exact,
     )
 }
 

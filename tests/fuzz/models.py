@@ -28,6 +28,10 @@ FAMILIES = (
     "high-order",
     "high-degree",
     "rational",
+    "near-miss",
+    "window",
+    "irrational+near-miss",
+    "irrational+window",
 )
 _IRRATIONAL = (
     sqrt(2),
@@ -43,6 +47,16 @@ _IRRATIONAL = (
     sin(1) ** 2 + cos(1) ** 2,
     10**16 * (pi - Rational(3141592653589793, 10**15)),
 )
+
+
+def with_hump(rng, family):
+    """For a question with a bound on a norm: the norm has a smooth local maximum, which the bound
+    is to graze. The rest of the time, it is a pole that grazes the boundary.
+    """
+    grazes = "near-miss" in family or "window" in family
+    if not grazes or rng.random() < 0.3:
+        return family
+    return family.replace("near-miss", "hump-below").replace("window", "hump-above")
 
 
 def positive(rng):
@@ -67,9 +81,19 @@ def constant(rng, family, most=12):
     return chosen * Rational(magnitude(rng, family, most))
 
 
-def _margin(rng, family, root):
+def draw_margin(rng, family, root):
     """A function that is 1 at t = 0. A pole is on the boundary where it is 0."""
     line, other = 1 - t / function(root), 1 - t / function(signed(rng))
+    # In the next three families, what happens at the root lies halfway to a plain loss.
+    beyond = 1 - t / function(2 * root)
+    if "near-miss" in family:
+        miss = function(F(1, 10 ** rng.randint(8, 25)))
+        return beyond * (line**2 + miss) / (1 + miss)
+    if "window" in family:
+        return beyond * line * (1 - t / function(root * (1 + F(1, 10 ** rng.randint(4, 20)))))
+    if "hump" in family:
+        depth = function(positive(rng) / 100)
+        return beyond * (line**2 + depth) / (1 + depth)
     if "touching" in family:
         square = rng.choice((line, line, 1 - t * t / rng.choice((2, 3)))) ** 2
         miss = function(rng.choice((0, 0, 0, tiny(rng, 20))))
@@ -138,10 +162,10 @@ def _gain(rng, family, shape, fixed):
 
 
 def _part(rng, family, form, root, discrete, states, *, channels, alike, fixed_gain):
-    shape, found = _margin(rng, family, root) if form.slopes else function(1), []
+    shape, found = draw_margin(rng, family, root) if form.slopes else function(1), []
     for index in range(channels):
         if index and form.slopes and rng.random() < 0.5:
-            shape = _margin(rng, "plain", signed(rng))
+            shape = draw_margin(rng, "plain", signed(rng))
         factors = _factors(rng, family, shape, discrete, min(states, 2) if index else states, alike)
         gain = _gain(rng, family, shape, fixed_gain or not form.slopes)
         is_hidden = index and rng.random() < 0.25

@@ -6,11 +6,9 @@ import traceback
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from time import process_time
-from types import SimpleNamespace
-
-import sympy
 
 import symrobust as sr
+from tests.fuzz.case import evaluate
 from tests.fuzz.catalogue import draw_case, labels
 from tests.fuzz.judge import Failure, Judge
 
@@ -36,6 +34,8 @@ class Outcome:
     state: str = "failed"
     failures: list = field(default_factory=list)
     skipped: int = 0
+    method: str = "none"
+    is_proved: bool = False
 
     def __str__(self):
         question, family = labels(self.number)
@@ -71,18 +71,12 @@ def _cpu_limit(seconds):
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def evaluate(call, system=sr.UncertainSystem):
-    """The text comes from this package's generators, and from nowhere else."""
-    library = SimpleNamespace(**{name: getattr(sr, name) for name in sr.__all__})
-    library.UncertainSystem = system
-    return eval(call, {"sr": library, "sympy": sympy})
-
-
 def _described(error):
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__} in {place.name}: {error}"
 
 
+_NAMED = ("exact", "verified", "numeric", "companion")
 # The manual states these limits on size, which the models of the highest degrees can pass.
 _STATED_LIMITS = "The number of terms is too large|Pulling out the parameters would need"
 
@@ -94,7 +88,7 @@ def _is_true_refusal(case, error):
         return True
     if isinstance(error, sr.LimitError):
         # A method that was asked for by name may reach its limits; "auto" has others to try.
-        return "timeout" in str(error) or case.options.method in ("exact", "numeric", "companion")
+        return "timeout" in str(error) or case.options.method in _NAMED
     return isinstance(error, sr.AssumptionError) and case.check is None
 
 
@@ -110,7 +104,7 @@ def run(seed, number, *, timed=False):
 def run_case(case, seed, number, *, timed=False):
     """Only with ``timed`` does anything depend on the time that the call takes."""
     judge = Judge(case.options.tolerance)
-    outcome = Outcome(seed, number, case.call, failures=judge.failures)
+    outcome = Outcome(seed, number, case.call, failures=judge.failures, method=case.options.method)
     allowed = (case.options.timeout or 0) * case.call.count("timeout=")
     start, result, is_reading, is_stopped = process_time(), None, False, False
 
@@ -145,6 +139,7 @@ def run_case(case, seed, number, *, timed=False):
     check = case.check or case.undecided
     if result is not None and judge.require(check, "no refusal", "AssumptionError", result):
         outcome.state = "converged" if result.converged else "wide"
+        outcome.is_proved = result.guarantee == "proved"
         _check(check, judge, result, outcome, timed)
     return outcome
 

@@ -8,10 +8,10 @@ import pytest
 import sympy
 
 import symrobust as sr
-from tests.fuzz.case import Case, Options
+from tests.fuzz.case import Case, Options, evaluate
 from tests.fuzz.catalogue import QUESTIONS, draw_case, labels
 from tests.fuzz.judge import Judge
-from tests.fuzz.running import evaluate, run, run_case
+from tests.fuzz.running import run, run_case
 from tests.fuzz.truth.reals import real
 
 SEED = 0

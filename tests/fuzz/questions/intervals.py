@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from tests.fuzz.case import METHODS, Case, Unsuitable, draw_options
 from tests.fuzz.judge import holds, shown
-from tests.fuzz.models import draw_plant, draw_region
+from tests.fuzz.models import draw_plant, draw_region, with_hump
 from tests.fuzz.truth.reals import mp, real, rounded
 from tests.fuzz.writing import literal, region_text, system_text
 
@@ -17,6 +17,29 @@ def draw_bound(rng, nominal):
         (*[(1.5, 2), (4, 1), (100, 1)] * 3, (1.0001, 7), (1e9, 1), (0.5, 1))
     )
     return rounded(nominal * factor, digits)
+
+
+def draw_gamma(rng, family, plant):
+    nominal = plant.worst_h2(plant.box(0))
+    if "hump" in family:
+        return _grazing(rng, family, nominal, plant.parts[0].h2_turns)
+    return draw_bound(rng, nominal)
+
+
+def draw_gain(rng, family, plant):
+    nominal = plant.worst_gain(plant.box(0))
+    if "hump" in family:
+        return _grazing(rng, family, nominal, plant.parts[0].peak_turns)
+    return draw_bound(rng, nominal)
+
+
+def _grazing(rng, family, nominal, turns):
+    """A bound just above a stationary value, or below it: 1e-40 below leaves a window of 1e-20."""
+    values = [value for _, value in turns if value > nominal * 1.001]
+    if not values:
+        raise Unsuitable
+    sign, digits = (-1, rng.randint(8, 40)) if "above" in family else (1, rng.randint(8, 25))
+    return rounded(rng.choice(values) * (1 + sign * mp.mpf(10) ** -digits), digits + 3)
 
 
 def position(plant, loss):
@@ -82,15 +105,17 @@ def region_interval(rng, family):
 
 
 def h2_interval(rng, family):
+    family = with_hump(rng, family)
     plant, options = draw_plant(rng, family), draw_options(rng, (*METHODS, "companion"))
-    gamma = draw_bound(rng, plant.worst_h2(plant.box(0)))
+    gamma = draw_gamma(rng, family, plant)
     call = f"sr.h2_interval({system_text(rng, family, plant, 'h2')}, {literal(gamma)}{options})"
     return _interval(call, options, plant, plant.stability(ports=True, gamma=gamma))
 
 
 def hinf_interval(rng, family):
+    family = with_hump(rng, family)
     plant, options = draw_plant(rng, family, states=4, alike=True), draw_options(rng)
-    gain = draw_bound(rng, plant.worst_gain(plant.box(0)))
+    gain = draw_gain(rng, family, plant)
     call = f"sr.hinf_interval({system_text(rng, family, plant, 'gain')}, {literal(gain)}{options})"
     return _interval(call, options, plant, plant.stability(ports=True, gain=gain))
 
@@ -105,8 +130,8 @@ def stability_set(rng, family):
 
 
 def h2_set(rng, family):
+    family = with_hump(rng, family)
     plant, options = draw_plant(rng, family, states=4), draw_options(rng, ("auto", "exact"))
-    nominal = plant.worst_h2(plant.box(0))
-    gamma = draw_bound(rng, nominal) * rng.choice((1, 1, Fraction(1, 4)))
+    gamma = draw_gamma(rng, family, plant) * rng.choice((1, 1, Fraction(1, 4)))
     call = f"sr.h2_set({system_text(rng, family, plant, 'h2')}, {literal(gamma)}{options})"
     return _set(call, options, plant, plant.stability(ports=True, gamma=gamma))

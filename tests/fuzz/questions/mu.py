@@ -15,6 +15,7 @@ from tests.fuzz.writing import matrix_text, similarity
 COMPLEX_BLOCKS = ([1, 1], [1, 0], [2, 0], [2, 2], [1, 2], [2, 1])
 # A perturbation is given in doubles, and comes from a search in doubles.
 DOUBLES = 1e-6
+_GRAZING = ("narrow", "touching", "near-miss", "window")
 
 
 def shape(blocks):
@@ -62,7 +63,7 @@ def _repeated_scalar(rng, family):
     pieces, sizes = list(values), [abs(real(x)) for x in values]
     is_real = rng.random() < 0.5
     if len(values) < 2 or rng.random() < 0.4:
-        turn = Rational(tiny(rng, 12) if family in ("narrow", "touching") else signed(rng))
+        turn = Rational(tiny(rng, 12) if family in _GRAZING else signed(rng))
         pieces.append(sympy.Matrix([[first, turn], [-turn, first]]))
         sizes += [] if is_real else [mp.hypot(real(first), real(turn))]
     J = sympy.diag(*pieces)
@@ -119,7 +120,7 @@ def mu(rng, family):
 def nu(rng, family):
     if rng.random() < 0.3:
         M, blocks, fixed = _dense(rng, family, 2, 2) / 8, [[1, 1], [1, 1]], [0]
-        if family in ("narrow", "touching"):
+        if family in _GRAZING:
             M[0, 0] = 1 - Rational(tiny(rng, 12)) * rng.randint(0, 1)
         truth = _two_scalars_nu(matrix(M))
     else:

@@ -8,15 +8,16 @@ from fractions import Fraction
 
 from tests.fuzz.case import Case, draw_options
 from tests.fuzz.judge import bounds, shown
-from tests.fuzz.models import draw_plant, fit_ranges
-from tests.fuzz.questions.intervals import draw_bound
+from tests.fuzz.models import draw_plant, fit_ranges, with_hump
+from tests.fuzz.questions.intervals import draw_bound, draw_gain
 from tests.fuzz.questions.mu import COMPLEX_BLOCKS, DOUBLES, check_sizes, draw_columns, shape
 from tests.fuzz.truth.frequencies import crossings, stationary
 from tests.fuzz.truth.matrices import shares
 from tests.fuzz.truth.reals import ACCURACY, SAME, matrix, mp, real, rounded, threshold, within
 from tests.fuzz.writing import keywords, system_text
 
-_METHODS = ("auto", "numeric")
+_METHODS = ("auto", "verified", "numeric")
+_ABOUT_PARAMETERS = ("touching", "narrow", "high-degree", "rational", "near-miss", "window")
 
 
 class _Loop:
@@ -140,10 +141,11 @@ def _claim(name, result, size, gain):
 
 
 def _with_parameters(rng, family, name):
-    plant = draw_plant(rng, family, rng.choice((1, 1, 2)), states=4, alike=True)
+    family, count = with_hump(rng, family), rng.choice((1, 1, 2))
+    plant = draw_plant(rng, family, count, states=4, alike=True, joined="hump" in family)
     fit_ranges(rng, plant)
     options, size = draw_options(rng, _METHODS), rng.choice((Fraction(1), Fraction(1, 2)))
-    gain = draw_bound(rng, plant.worst_gain(plant.box(0)))
+    gain = draw_gain(rng, family, plant)
     if name == "worst_case_gain":
         given, truth = {"size": size}, plant.worst_gain(plant.box(real(size)))
     elif name == "performance_margin":
@@ -170,7 +172,7 @@ def _with_parameters(rng, family, name):
 
 
 def _either(rng, family, name, least):
-    is_about_parameters = family in ("touching", "narrow", "high-degree", "rational")
+    is_about_parameters = family in _ABOUT_PARAMETERS
     if is_about_parameters or rng.random() < 0.25:
         return _with_parameters(rng, family, name)
     return _with_blocks(rng, family, name, least)

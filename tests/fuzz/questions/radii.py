@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from tests.fuzz.case import METHODS, Case, draw_options
 from tests.fuzz.judge import bounds, shown
-from tests.fuzz.models import draw_plant, draw_region
-from tests.fuzz.questions.intervals import draw_bound
+from tests.fuzz.models import draw_plant, draw_region, with_hump
+from tests.fuzz.questions.intervals import draw_gamma
 from tests.fuzz.truth.forms import Linear, Product, Separable
 from tests.fuzz.truth.parts import Loss
 from tests.fuzz.truth.reals import ACCURACY, mp, within
@@ -19,7 +19,7 @@ def _draw(rng, family, *, performance):
     if family == "plain" and not performance and rng.random() < 0.3:
         count, forms = rng.randint(8, 26), (Linear,)
     count = min(count, 2) if family == "high-degree" else count
-    joined = performance and norm != math.inf
+    joined = performance and (norm != math.inf or "hump" in family)
     plant = draw_plant(rng, family, count, states=4, forms=forms, joined=joined)
     return plant, norm, draw_options(rng, (*METHODS, "companion") if count == 1 else METHODS)
 
@@ -65,8 +65,9 @@ def stability_radius(rng, family):
 
 
 def h2_radius(rng, family):
+    family = with_hump(rng, family)
     plant, norm, options = _draw(rng, family, performance=True)
-    gamma = draw_bound(rng, plant.worst_h2(plant.box(0)))
+    gamma = draw_gamma(rng, family, plant)
     system = system_text(rng, family, plant, "h2", ranges=True)
     call = f"sr.h2_radius({system}, {literal(gamma)}{keywords({'norm': norm})}{options})"
     return _radius(call, options, plant, plant.stability(ports=True, gamma=gamma), norm)

@@ -123,7 +123,7 @@ class Part:
         return bool(self.losses_in(wanted, low, high)) or not self.holds(wanted, (low + high) / 2)
 
     @cached_property
-    def _h2_turns(self):
+    def h2_turns(self):
         return [
             (x, at(self.h2_squared, x))
             for x in zeros(self.h2_squared.diff(t))
@@ -131,7 +131,7 @@ class Part:
         ]
 
     @cached_property
-    def _peak_turns(self):
+    def peak_turns(self):
         points = [x for c in self.channels for f, _ in c.squared_peaks for x in zeros(f.diff(t))]
         return [(x, self.peak(x)) for x in points if self._is_stable(x)]
 
@@ -140,8 +140,8 @@ class Part:
 
     def largest_h2(self, low, high):
         ends = [at(self.h2_squared, x) for x in (low, high)]
-        return max(*ends, *(value for x, value in self._h2_turns if low <= x <= high))
+        return max(*ends, *(value for x, value in self.h2_turns if low <= x <= high))
 
     def largest_peak(self, low, high):
         ends = self.peak(low), self.peak(high)
-        return max(*ends, *(value for x, value in self._peak_turns if low <= x <= high))
+        return max(*ends, *(value for x, value in self.peak_turns if low <= x <= high))
