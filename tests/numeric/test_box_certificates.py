@@ -38,8 +38,8 @@ def seems_stable(model, box):
 def test_a_box_with_a_tiny_unstable_island_is_refused(dt, level):
     false, true = (box_model(f"{dt} + {top} - {BOWL}", dt) for top in ("1e-12", "-1e-7"))
     assert seems_stable(false, SMALL_BOX)
-    assert not certify(false, SMALL_BOX, level).holds
-    assert certify(true, SMALL_BOX, level).holds
+    assert not certify(false, SMALL_BOX, level).certificate
+    assert certify(true, SMALL_BOX, level).certificate
 
 
 @pytest.mark.parametrize("dt", [0, 1])
@@ -57,8 +57,8 @@ def test_a_vertex_that_only_rounding_made_stable_is_refused():
     models = [box_model(f"({k}*(1 - p) + 3*(1 - q))/7") for k in range(1, 20)]
     misled = [model for model in models if seems_stable(model, false)]
     assert misled
-    assert not any(certify(model, false, None).holds for model in misled)
-    assert all(certify(model, true, None).holds for model in misled)
+    assert not any(certify(model, false, None).certificate for model in misled)
+    assert all(certify(model, true, None).certificate for model in misled)
 
 
 @pytest.mark.parametrize(("pole", "dt", "peak"), [("-1", 0, 1 / 2), ("3/4", 1, 16 / 7)])
@@ -66,8 +66,8 @@ def test_a_level_just_below_the_peak_of_the_norm_is_refused(pole, dt, peak):
     # The squared norm is -1/(2 a), or 1/(1 - a^2) in discrete time.
     model, level = box_model(f"{pole} - {BOWL}", dt), peak * (1 - 1e-12)
     assert all(model.sample(vertex).norm < level for vertex in product(*SMALL_BOX))
-    assert not certify(model, SMALL_BOX, level).holds
-    assert certify(model, SMALL_BOX, peak * (1 + 1e-7)).holds
+    assert not certify(model, SMALL_BOX, level).certificate
+    assert certify(model, SMALL_BOX, peak * (1 + 1e-7)).certificate
 
 
 def mean_and_bound(top, bottom, rtol):

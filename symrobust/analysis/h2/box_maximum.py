@@ -8,13 +8,13 @@ from flint import fmpq
 
 from symrobust.analysis.bracketing import Outcome, bracket_text, close
 from symrobust.analysis.h2.centred_norm import CentredNorm
-from symrobust.analysis.several_parameters.dispatch import BoxKernel
+from symrobust.analysis.several_parameters.dispatch import BoxKernel, NumericBoxKernel
 from symrobust.analysis.several_parameters.witness_candidates import higher_point, stepped
 from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
 from symrobust.exact.positivity.at_vertices import fails_first_at_corners, obstacle_within
 from symrobust.exact.positivity.on_box import Kind
 from symrobust.exact.several_parameters.tangent_zeros import stationary_point
-from symrobust.model.algebra.constant_matrix import Array, checked_double
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.results.finding import Finding
 
@@ -33,7 +33,8 @@ class _Peak:
         self._try(self.point)
 
     def _try(self, point: Point) -> None:
-        value = self._value_at(point)
+        # Only a point of the box gives a lower bound, whatever a local search returns.
+        value = self._value_at(point) if self._gauge.size(point) <= 1 else fmpq(0)
         if value > self.value:
             self.point, self.value, self.failing = point, value, 1 / value
 
@@ -113,32 +114,28 @@ class _ExactPeak(_Peak):
 
 
 class _NumericPeak(_Peak):
-    def start(self) -> None:
-        from symrobust.numeric.several_parameters.model import BoxModel
+    _kernel: NumericBoxKernel
 
-        kernel, gauge = self._kernel, self._gauge
-        self._model = BoxModel(
-            kernel.problem.model, gauge.centre, performance=True, budget=kernel.budget
-        )
+    def start(self) -> None:
+        gauge = self._gauge
+        self._covering = self._kernel.covering(gauge, performance=True)
         self._climb(max([self.point, *islice(gauge.corners(), _MOST_CORNERS)], key=self._rough))
 
     def is_settled(self) -> bool:
         return False
 
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
-        from symrobust.numeric.several_parameters.branch_and_bound import find_doubt
-
         if quick:
             return Outcome.EFFORT_LIMIT
         before = self.value
-        doubt = find_doubt(self._model, self._gauge, fmpq(1), checked_double(1 / size))
+        doubt = self._covering.doubt(fmpq(1), 1 / size)
         if doubt is None:
             return Outcome.SAFE
         self._climb(doubt)
         return self._outcome(before)
 
     def _rough(self, point: Point) -> float:
-        return self._model.sample(self._gauge.absolute(point)).norm
+        return self._covering.model.sample(self._gauge.absolute(point)).norm
 
     def _climb(self, point: Point) -> None:
         self._try(point)

@@ -1,4 +1,4 @@
-"""The exact and the fast kernel for several parameters, and putting a question to one of them."""
+"""The kernels for several parameters, and putting a question to one of them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -22,14 +22,18 @@ from symrobust.analysis.several_parameters.exact_radius import (
     guard_factors,
 )
 from symrobust.base.budget import Budget, OutOfTime, TooLarge
+from symrobust.base.rationals import to_double
 from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 
 if TYPE_CHECKING:
+    from symrobust.analysis.several_parameters.covering import Covering
     from symrobust.analysis.several_parameters.numeric_radius import NumericRadius
+    from symrobust.numeric.one_parameter.kernel import NumericKernel
 
 RadiusSearch: TypeAlias = "ExactRadius | NumericRadius"
+_AT_A_POINT = fmpq(1, 10**9)
 
 
 @dataclass(frozen=True)
@@ -89,20 +93,48 @@ class NumericBoxKernel(BoxKernel):
     """Its searches run inside `arithmetic`."""
 
     is_exact = False
+    proves: ClassVar[bool] = False
 
     def is_stable_at(self, point: Point) -> bool:
-        return numeric_kernel(self.problem.at(point), 1e-9, self.budget).is_stable_at(fmpq(0))
+        return self._on_line(self.problem.at(point), _AT_A_POINT, self.budget).is_stable_at(fmpq(0))
 
     def norm_at(self, point: Point) -> Finding:
-        return numeric_kernel(self.problem.at(point), 1e-9, self.budget).norm_at(fmpq(0))
+        return self._on_line(self.problem.at(point), _AT_A_POINT, self.budget).norm_at(fmpq(0))
 
     def radius_search(self, gauge: Gauge, gamma: fmpq | None, *, performance: bool) -> RadiusSearch:
         from symrobust.analysis.several_parameters.numeric_radius import NumericRadius
 
-        tolerance = self.options.tolerance
+        tolerance, covering = self.options.tolerance, self.covering(gauge, performance=performance)
+
+        def end_of_ray(line: Problem) -> Finding:
+            return self._on_line(line, tolerance / 8, self.budget.quiet()).end_ahead(fmpq(0), gamma)
+
         return NumericRadius(
-            self.problem, gauge, gamma, tolerance, self.budget, performance=performance
+            self.problem,
+            covering,
+            end_of_ray,
+            gamma,
+            tolerance,
+            self.budget,
+            performance=performance,
         )
+
+    def covering(self, gauge: Gauge, *, performance: bool) -> "Covering":
+        """The Lyapunov certificates about a stable centre."""
+        from symrobust.analysis.several_parameters.covering import Covering
+
+        return Covering(
+            self.problem, gauge, self.budget, performance=performance, proves=self.proves
+        )
+
+    def _on_line(self, line: Problem, rtol: fmpq, budget: Budget) -> "NumericKernel":
+        return numeric_kernel(line, to_double(rtol), budget)
+
+
+class VerifiedBoxKernel(NumericBoxKernel):
+    """The same searches, with each cell, ray and point proved by a check."""
+
+    proves = True
 
 
 def solve_several(
@@ -143,7 +175,8 @@ def solve_several(
         from symrobust.numeric.linalg.floating_point import arithmetic
 
         with arithmetic(problem.model.states):
-            found = question(NumericBoxKernel(problem, options, budget))
+            kind = VerifiedBoxKernel if method == "verified" else NumericBoxKernel
+            found = question(kind(problem, options, budget))
         return Answer.of([found], problem, method, min(options.digits, DOUBLE_DIGITS), options)
 
     # A search keeps its bounds when the time runs out, so a proof may use all of it.

@@ -1,4 +1,7 @@
-"""The search for a radius in doubles: rays find a failure, Lyapunov certificates cover the rest."""
+"""The search for a radius in doubles: rays find a failure, Lyapunov certificates cover the rest.
+
+Only the ends of rays and the covering set the bounds, so they are proved if those two are.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,19 +13,17 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis.bracketing import Bracket, Outcome
-from symrobust.analysis.kernels import numeric_kernel
 from symrobust.analysis.problem import Problem
+from symrobust.analysis.several_parameters.covering import Covering
 from symrobust.analysis.several_parameters.exact_radius import APPROXIMATE_WITNESS
 from symrobust.analysis.several_parameters.sensitivity import of_radius
 from symrobust.analysis.several_parameters.witness_candidates import nearer_failure, stepped
 from symrobust.base.budget import Budget, OutOfTime
-from symrobust.base.rationals import is_infinite, to_double, to_fmpq, to_fraction
+from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.model.algebra.constant_matrix import Array, checked_double
-from symrobust.model.specifications.uncertainty_set import Gauge, Point, scaled
+from symrobust.model.specifications.uncertainty_set import Point, scaled
 from symrobust.numeric.linalg.floating_point import norm_bound
 from symrobust.numeric.one_parameter.interval_end import PAST_THE_HORIZON
-from symrobust.numeric.several_parameters.branch_and_bound import find_doubt
-from symrobust.numeric.several_parameters.model import BoxModel
 from symrobust.results.finding import Finding
 
 _MOST_RAYS = 300
@@ -38,17 +39,19 @@ class NumericRadius:
     def __init__(
         self,
         problem: Problem,
-        gauge: Gauge,
+        covering: Covering,
+        end_of_ray: Callable[[Problem], Finding],
         gamma: fmpq | None,
         tolerance: fmpq,
         budget: Budget,
         *,
         performance: bool,
     ) -> None:
-        self._problem, self._gauge, self._gamma, self._budget = problem, gauge, gamma, budget
+        self._problem, self._gamma, self._budget = problem, gamma, budget
+        self._covering, self._end_of_ray = covering, end_of_ray
         self._tolerance, self._performance = tolerance, performance
         self._level = None if gamma is None else checked_double(gamma)
-        self.model = BoxModel(problem.model, gauge.centre, performance=performance, budget=budget)
+        self._gauge, self.model = covering.gauge, covering.model
         self.horizon = self._dwarfing_radius()
         self.failing: fmpq | None = None
         self.doubt: fmpq | None = None
@@ -85,7 +88,7 @@ class NumericRadius:
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
         if quick:
             return Outcome.EFFORT_LIMIT
-        doubt, before = find_doubt(self.model, self._gauge, size, self._level), self.failing
+        doubt, before = self._covering.doubt(size, self._gamma), self.failing
         if doubt is None:
             return Outcome.SAFE
         if any(doubt):
@@ -162,8 +165,7 @@ class NumericRadius:
     def _try_ray(self, direction: Point) -> bool:
         """The one-parameter fast path finds the end of the ray, and shows that it fails."""
         line = self._problem.along(self._gauge.centre, direction)
-        kernel = numeric_kernel(line, to_double(self._tolerance) / 8, self._budget.quiet())
-        end = kernel.end_ahead(fmpq(0), self._gamma)
+        end = self._end_of_ray(line)
         if self._performance and self._gamma is None:
             end = min(
                 end,

@@ -22,10 +22,20 @@ from symrobust.numeric.several_parameters.model import BoxModel, Sample, interpo
 _MOST_ENTRIES = 2e7
 
 
-class BoxTest(NamedTuple):
-    """This tells whether a certificate holds on a box, and otherwise where to cut the box."""
+class Certificate(NamedTuple):
+    """These are a Lyapunov matrix and a scalar weight at the vertices, to be interpolated.
 
-    holds: bool
+    For a level of the norm, the matrix over the weight lies above the Gramian.
+    """
+
+    matrices: Array
+    weights: Array
+
+
+class BoxTest(NamedTuple):
+    """This is the certificate of a box if one was found, and otherwise where to cut the box."""
+
+    certificate: Certificate | None
     # For each axis, how much cutting across it should help.
     scores: Array
 
@@ -96,13 +106,15 @@ def require_size(model: BoxModel, *, performance: bool) -> None:
         )
 
 
-def certify(model: BoxModel, box: Box, level: float | None) -> BoxTest:
+def certify(model: BoxModel, box: Box, level: float | None, *, is_final: bool = True) -> BoxTest:
     """Success shows that the box is stable, with the squared norm below any ``level`` given.
 
     The vertices must seem stable. With an allowance for rounding, the Lyapunov inequality holds for
     every Bernstein coefficient, and so on the box (the convex hull property). Lyapunov's theorem
     then gives stability, and a matrix that satisfies the Gramian's equation as an inequality is
     above the Gramian. Failure may only mean that the box is too wide.
+
+    Unless this test ``is_final``, a check follows, and rounding is left to that.
     """
     tensors, n, degrees = Tensors(len(box), model.budget), model.states, model.A.degrees
     linear = np.minimum(degrees if level is None else degrees + model.B.degrees, 1)
@@ -121,24 +133,19 @@ def certify(model: BoxModel, box: Box, level: float | None) -> BoxTest:
         return tensors.times(half, A.swapaxes(-1, -2)) - tensors.times(X, squared, np.multiply)
 
     X = field(linear, lambda s: s.X) * weights[..., None, None]
-    size = field(np.minimum(degrees, 1), lambda s: s.size).max() + np.abs(A).max()
-    conditioning = math.prod(
-        float(np.abs(interpolation(d)).sum(axis=1).max()) for d in degrees.tolist() if d > 1
-    )
-    noise = (
-        EPS * (8 + n) * conditioning * (size**2 + bottom.max() ** 2 if model.discrete else 2 * size)
-    )
+    eps, noise = EPS * is_final, _noise(model, box, A, bottom) if is_final else 0.0
     if level is None:
         (decrease,) = tensors.plain(-image(X))
-        holds = bottom.min() > 0 and is_definite(decrease - noise * np.eye(n))
-        return BoxTest(holds, np.zeros(len(box)) if holds else tensors.curvature(decrease))
+        if bottom.min() > 0 and is_definite(decrease - noise * np.eye(n)):
+            return BoxTest(Certificate(X, weights), np.zeros(len(box)))
+        return BoxTest(None, tensors.curvature(decrease))
     Y = field(linear, lambda s: s.Y) * weights[..., None, None]
     source = tensors.times(field(2 * model.B.degrees, lambda s: s.source), weights, np.multiply)
     decrease, change, source = tensors.plain(-image(X), image(Y), source)
     lowest = _eigenvalues(decrease, model.budget)[..., 0] - noise
     if not (bottom.min() > 0 and lowest.min() > 0):
-        return BoxTest(False, tensors.curvature(decrease))
-    rounding = noise * np.linalg.norm(Y, axis=(-2, -1)).max() + EPS * 8 * n * np.abs(source).max()
+        return BoxTest(None, tensors.curvature(decrease))
+    rounding = noise * np.linalg.norm(Y, axis=(-2, -1)).max() + eps * 8 * n * np.abs(source).max()
     lift = max(
         0.0,
         float(((_eigenvalues(change + source, model.budget)[..., -1] + rounding) / lowest).max()),
@@ -154,14 +161,27 @@ def certify(model: BoxModel, box: Box, level: float | None) -> BoxTest:
     )
     traces = (tensors.times(weight, Z, lambda W, M: np.tensordot(W, M, 2)) for Z in (Y, X))
     room, cost, price = tensors.plain(room, *traces)
-    slack = room - cost - 64 * EPS * n * np.abs(cost).max()
+    slack = room - cost - 64 * eps * n * np.abs(cost).max()
     if (slack - lift * price).min() > 0:
-        return BoxTest(True, np.zeros(len(box)))
+        # Halfway to the largest lift, both inequalities have room for the rounding of a check.
+        most = (slack[price > 0] / price[price > 0]).min(initial=2 * lift + np.abs(Y).max() or 1)
+        return BoxTest(Certificate(Y + (lift + most) / 2 * X, weights), np.zeros(len(box)))
     return BoxTest(
-        False,
+        None,
         tensors.curvature(change + source if slack.min() > 0 else slack)
         + tensors.curvature(change + source) / 4,
     )
+
+
+def _noise(model: BoxModel, box: Box, A: Array, bottom: Array) -> float:
+    """An estimate of the rounding in the Lyapunov operator, on a matrix of norm 1."""
+    degrees = model.A.degrees
+    size = on_box(model, box, np.minimum(degrees, 1), lambda s: s.size).max() + np.abs(A).max()
+    conditioning = math.prod(
+        float(np.abs(interpolation(d)).sum(axis=1).max()) for d in degrees.tolist() if d > 1
+    )
+    growth = size**2 + bottom.max() ** 2 if model.discrete else 2 * size
+    return float(EPS * (8 + model.states) * conditioning * growth)
 
 
 def _eigenvalues(matrices: Array, budget: Budget) -> Array:

@@ -63,6 +63,8 @@ class BoxModel:
             self.B, self.C, self.D = (_Part(part, centre) for part in model.matrices[1:])
             ports = self.B.size_at(centre).max(axis=1), self.C.size_at(centre).max(axis=0)
             scales = preconditioning.balancing_with_ports(sizes, *ports)
+        # State i is divided by the i-th of these powers of two.
+        self.scales = scales
         self.A.rescale(scales / scales[:, None])
         self.rate = rate = 1.0 if self.discrete else norm_bound(self.A.size_at(centre)) or 1.0
         self.A.rescale(1 / rate)

@@ -1,0 +1,1 @@
+"""The checks for several parameters: Lyapunov certificates on cells, and that cells cover a set."""
