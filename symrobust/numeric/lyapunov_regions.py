@@ -28,15 +28,25 @@ class Gramians:
         self._solver = Lyapunov(self._A, False, budget)
         self.seems_stable = self._solver.has_stable_diagonal
 
+    def certificate(self, problem: AffineProblem) -> tuple[Array, list[Array]]:
+        """These are the balancing's exponents, and solutions without estimates, for a check.
+
+        The sources are the identity of the balanced coordinates, ``Omega + V`` and V.
+        """
+        scales, V = np.outer(self._s, self._s), problem.V.doubles
+        unit = self._solved(np.eye(len(V)))
+        others = (
+            self._refined(M / scales) if M.any() else M for M in (problem.Omega.doubles + V, V)
+        )
+        return np.log2(self._s).round(), [X * scales for X in (unit, *others)]
+
     def solve(self, source: Array) -> tuple[Array, Array]:
         """This returns the solution and an estimate of each entry's error.
 
         It raises ``LimitError`` if the errors come near the size of the solution.
         """
         scales, A = np.outer(self._s, self._s), self._A
-        X = self._solved(source / scales)
-        half, spread = accurate_product(A, X)
-        X = X + self._solved(half + half.T + source / scales)
+        X = self._refined(source / scales)
         # A second correction measures what the solver left. The rest is the rounding of A and of
         # the source, which is tried out with random signs.
         half, spread = accurate_product(A, X)
@@ -55,6 +65,11 @@ class Gramians:
                 "The Lyapunov equation is too ill-conditioned for doubles. Use the method 'exact'."
             )
         return X * scales, errors * scales
+
+    def _refined(self, source: Array) -> Array:
+        X = self._solved(source)
+        half, _ = accurate_product(self._A, X)
+        return X + self._solved(half + half.T + source)
 
     def _solved(self, source: Array) -> Array:
         return self._solver.outward(self._solver.solve(self._solver.inward(source)))

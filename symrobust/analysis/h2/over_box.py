@@ -12,7 +12,11 @@ from symrobust.analysis.h2.box_maximum import largest_norm
 from symrobust.analysis.h2.box_mean import mean_of_polynomials, sampled_mean
 from symrobust.analysis.h2.centred_norm import CentredNorm
 from symrobust.analysis.ranges import Span
-from symrobust.analysis.several_parameters.dispatch import BoxKernel, RadiusSearch
+from symrobust.analysis.several_parameters.dispatch import (
+    BoxKernel,
+    RadiusSearch,
+    VerifiedBoxKernel,
+)
 from symrobust.analysis.several_parameters.exact_radius import ExactRadius
 from symrobust.base.budget import OutOfTime
 from symrobust.base.decimals import short_text
@@ -24,6 +28,7 @@ from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 
 _UNDECIDED = "it could not be decided whether the whole box is stable"
+_SLOW_PROOF = "the proof of the mean did not end in half of the timeout"
 _AT_THE_EDGE = "the box reaches the stability boundary, and the mean may be infinite"
 
 
@@ -81,6 +86,8 @@ def _mean(kernel: BoxKernel, gauge: Gauge) -> Finding:
     radius = _radius_near_one(kernel, gauge, closed=False)
     if radius.upper < 1:
         return replace(_infinite(kernel, radius), witness=())
+    if radius.lower >= 1 and isinstance(kernel, VerifiedBoxKernel):
+        return _proved_mean(kernel, gauge)
     if radius.lower >= 1 and not kernel.is_exact:
         return sampled_mean(kernel, gauge)
     if not kernel.is_exact or not radius.lower:
@@ -107,6 +114,18 @@ def _mean(kernel: BoxKernel, gauge: Gauge) -> Finding:
     return Finding(
         part.lower * to_fraction(share) ** len(box), math.inf, radius.reason or _AT_THE_EDGE
     )
+
+
+def _proved_mean(kernel: BoxKernel, gauge: Gauge) -> Finding:
+    from symrobust.analysis.h2.verified_mean import verified_mean
+
+    box = tuple((c - w, c + w) for c, w in zip(gauge.centre, gauge.above, strict=True))
+    # An estimate is cheaper, so "auto" keeps time for one.
+    keeps_time = kernel.options.method == "auto"
+    budget = kernel.budget.share(0.5 if keeps_time else 1)
+    found = verified_mean(kernel.problem.model, box, to_fraction(kernel.options.tolerance), budget)
+    is_late = keeps_time and budget.remaining == 0 and found.reason is not None
+    return replace(found, reason=_SLOW_PROOF) if is_late else found
 
 
 def _radius_near_one(kernel: BoxKernel, gauge: Gauge, *, closed: bool) -> Finding:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -22,6 +23,7 @@ from symrobust.analysis.options import (
     read_positive,
     refuse_companion,
 )
+from symrobust.base.budget import OutOfTime, reason_of
 from symrobust.base.decimals import decimal_text, short_text
 from symrobust.base.rationals import (
     Bound,
@@ -46,7 +48,10 @@ from symrobust.results.finding import Finding
 from symrobust.results.interval import End, Interval
 from symrobust.results.lyapunov_regions import LyapunovRegions
 from symrobust.results.question import Question
+from symrobust.verified.several_parameters.lyapunov_regions import VerifiedRegions
 
+Kernel = ExactRegions | NumericRegions | VerifiedRegions
+_ROUNDED = "the data were rounded, or are semidefinite only to rounding"
 _ADJUSTMENTS = 4
 
 
@@ -69,7 +74,7 @@ def lyapunov_regions(
     """The regions of Bernstein and Haddad (1989), from ``A Q + Q A' + Omega + V = 0``.
 
     The model is in continuous time, with A affine in its parameters. Up to 10 states the numbers
-    are proved; above, they take one Schur form.
+    come from exact arithmetic; above, from one Schur form and a check of its residuals.
 
     Parameters
     ----------
@@ -97,55 +102,106 @@ def lyapunov_regions(
     """
     options = read_options(digits, rtol, method, timeout, progress)
     refuse_companion(options)
-    reader, budget = AffineReader(system, 2 * options.bits + 256), options.budget
+    reader = AffineReader(system, 2 * options.bits + 256)
     problem = reader.problem(V, R, omega, W, weights, dual=dual)
-    small = reader.order <= PROVED_REGION_STATES or options.exceeds_doubles
-    exact = options.method == "exact" or (options.method == "auto" and small)
+    bound = None if max_cost is None else read_positive(max_cost, "max_cost")
+    method = options.method
+    if method == "auto" and (reader.order <= PROVED_REGION_STATES or options.exceeds_doubles):
+        method = "exact"
     with arithmetic(reader.order):
-        gramians = None if exact and max_cost is None else Gramians(problem.A.doubles, budget)
-        if exact or gramians is None or not gramians.seems_stable:
+        needs_doubles = method != "exact" or bound is not None
+        gramians = Gramians(problem.A.doubles, options.budget) if needs_doubles else None
+        if method == "exact" or gramians is None or not gramians.seems_stable:
             _require_stable(system, options)
-        bound = None if max_cost is None else read_positive(max_cost, "max_cost")
-        if gramians is not None and bound is not None:
-            best = None
-            # The exact path needs no more than a suggestion from doubles.
+        by = _Request(system, reader, problem, gramians, bound, options, bool(dual)).by
+        return _verified_or_numerical(by) if method == "auto" else by(method, ())
+
+
+@dataclass(frozen=True)
+class _Request:
+    """One question, which any of the methods may answer."""
+
+    system: UncertainSystem
+    reader: AffineReader
+    problem: AffineProblem
+    gramians: Gramians | None
+    max_cost: fmpq | None
+    options: Options
+    dual: bool
+
+    def by(self, method: str, notes: tuple[str, ...]) -> LyapunovRegions:
+        options, parameters, is_rounded = (
+            self.options,
+            self.system.parameters,
+            self.reader.is_rounded,
+        )
+        if method == "verified" and (is_rounded or self.reader.is_presumed):
+            raise LimitError(
+                "A proof of these regions needs rational data, and weights that are clearly "
+                "semidefinite. Give B and C in place of V and R, or use the method 'numeric'."
+            )
+        problem, kernel, spectra = self._solved(method)
+        labels = {
+            "guarantee": guarantee_of(step_of(method), *[StepKind.ROUNDED_DATA] * is_rounded),
+            "method": method,
+            "notes": (_ROUNDED,) * is_rounded + notes,
+        }
+        shown = options.digits if method == "exact" else min(options.digits, DOUBLE_DIGITS)
+        Omega = problem.Omega.doubles
+        scalar = np.array_equal(Omega, Omega[0, 0] * np.eye(len(Omega)))
+        return LyapunovRegions(
+            **_regions(spectra, parameters, labels, shown, to_fraction(options.tolerance)),
+            covariance_bound=spectra.Q,
+            omega=to_fraction(problem.Omega.entry(0, 0)) if scalar else Omega.copy(),
+            dual=self.dual,
+            _contains=partial(_contains, kernel.contains, parameters),
+            _question=Question(
+                "lyapunov_regions", self.system, weights=tuple(map(to_fraction, problem.weights))
+            ),
+        )
+
+    def _solved(self, method: str) -> tuple[AffineProblem, Kernel, Spectra]:
+        """With ``max_cost``, the problem has the omega that was chosen for it."""
+        problem, bound, best = self.problem, self.max_cost, None
+        if self.gramians is not None and bound is not None:
+            # A proof needs no more than a suggestion from doubles.
             with suppress(LimitError, OverflowError, np.linalg.LinAlgError):
-                best = best_omega(problem, gramians, to_double(bound))
+                best = best_omega(problem, self.gramians, to_double(bound))
             problem = _with_omega(problem, Fraction(best or 1))
         for attempt in range(_ADJUSTMENTS):
-            kernel = (
-                ExactRegions(problem, budget, reader.rounding)
-                if exact or gramians is None
-                else NumericRegions(problem, gramians, budget)
-            )
-            spectra = kernel.spectra(options.bits + 4, budget)
+            kernel = self._kernel(method, problem)
+            spectra = kernel.spectra(self.options.bits + 4, self.options.budget)
             if bound is None or (
                 spectra.cost_bound.upper <= to_fraction(bound) and (best or attempt)
             ):
-                break
+                return problem, kernel, spectra
             problem = _within_cost(problem, spectra, to_fraction(bound))
-        else:
-            raise LimitError("Doubles cannot keep to max_cost. Use the method 'exact'.")
-    method = "exact" if exact else "numeric"
-    labels = {
-        "guarantee": guarantee_of(step_of(method), *[StepKind.ROUNDED_DATA] * reader.is_rounded),
-        "method": method,
-        "notes": ("the data were rounded, or are semidefinite only to rounding",)
-        * reader.is_rounded,
-    }
-    shown = options.digits if exact else min(options.digits, DOUBLE_DIGITS)
-    Omega = problem.Omega.doubles
-    scalar = np.array_equal(Omega, Omega[0, 0] * np.eye(len(Omega)))
-    return LyapunovRegions(
-        **_regions(spectra, system.parameters, labels, shown, to_fraction(options.tolerance)),
-        covariance_bound=spectra.Q,
-        omega=to_fraction(problem.Omega.entry(0, 0)) if scalar else Omega.copy(),
-        dual=bool(dual),
-        _contains=partial(_contains, kernel.contains, system.parameters),
-        _question=Question(
-            "lyapunov_regions", system, weights=tuple(map(to_fraction, problem.weights))
-        ),
-    )
+        raise LimitError("Doubles cannot keep to max_cost. Use the method 'exact'.")
+
+    def _kernel(self, method: str, problem: AffineProblem) -> Kernel:
+        gramians, budget = self.gramians, self.options.budget
+        if method == "exact" or gramians is None:
+            return ExactRegions(problem, budget, self.reader.rounding)
+        if method == "numeric":
+            return NumericRegions(problem, gramians, budget)
+        return VerifiedRegions(problem, *gramians.certificate(problem), budget)
+
+
+def _verified_or_numerical(
+    by: Callable[[str, tuple[str, ...]], LyapunovRegions],
+) -> LyapunovRegions:
+    """The proved regions, unless the check fails, or only estimated errors are small enough."""
+    try:
+        proved = by("verified", ())
+    except OutOfTime:
+        raise
+    except LimitError as error:
+        return by("numeric", (f"this is not proved, because {reason_of(error)}",))
+    if not proved.converged:
+        with suppress(LimitError):
+            found = by("numeric", ("this is not proved, because the proved bounds are too wide",))
+            return found if found.converged else proved
+    return proved
 
 
 def _require_stable(system: UncertainSystem, options: Options) -> None:

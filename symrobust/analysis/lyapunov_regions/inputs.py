@@ -19,12 +19,17 @@ from symrobust.model.conversion import to_matrix
 from symrobust.model.notation.names import Scope
 from symrobust.model.specifications.lyapunov_problem import AffineProblem
 from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
+from symrobust.verified.linalg.constants import enclose
+from symrobust.verified.linalg.matrices import is_positive_definite
 
 _EXACT_TEST_ORDER = 30
 
 
 class AffineReader:
-    """Irrational entries are rounded to ``bits``, and ``rounding`` is then their relative error."""
+    """Irrational entries are rounded to ``bits``, and ``rounding`` is then their relative error.
+
+    ``is_presumed`` says that only doubles have found a large weight to be semidefinite.
+    """
 
     def __init__(self, system: UncertainSystem, bits: int) -> None:
         assumptions.require_system(system)
@@ -33,7 +38,7 @@ class AffineReader:
                 "These bounds are for continuous time. In discrete time, use stability_radius."
             )
         self._system, self._bits, self.order = system, bits, system.A.shape[0]
-        self.is_rounded, self.rounding = False, fmpq(0)
+        self.is_rounded, self.is_presumed, self.rounding = False, False, fmpq(0)
 
     def nominal(self) -> ConstantMatrix:
         assumptions.require_defined(self._system, performance=False)
@@ -121,6 +126,7 @@ class AffineReader:
             )
         # Semidefinite only to rounding, as a product formed in doubles is.
         self.is_rounded |= self.order <= _EXACT_TEST_ORDER
+        self.is_presumed |= not _is_clearly_semidefinite(M)
         return M
 
     def _square(self, source: Any, name: str, *, scalar: bool = False) -> ConstantMatrix:
@@ -141,6 +147,16 @@ class AffineReader:
         if values:
             self.is_rounded, self.rounding = True, fmpq(2) ** -self._bits
         return matrix.substitute(M, values)
+
+
+def _is_clearly_semidefinite(M: ConstantMatrix) -> bool:
+    """True proves it: the rows and columns that are not 0 make a positive definite matrix."""
+    with np.errstate(all="ignore"):
+        entries = enclose(M)
+        used = np.flatnonzero(entries.magnitudes.any(axis=1))
+        if np.count_nonzero(entries.magnitudes) == len(used):
+            return bool((entries.mid[used, used] > entries.rad[used, used]).all())
+        return is_positive_definite(entries[np.ix_(used, used)])
 
 
 def by_parameter(names: list[str], values: Any, place: str) -> list[Any]:

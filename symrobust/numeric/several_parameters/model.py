@@ -135,6 +135,12 @@ class Sample:
         return self._solved(self.source)
 
     @cached_property
+    def P(self) -> Array | None:
+        """This solves the adjoint equation for the numerator of C, if the point seems stable."""
+        C = self.model.C.at(self.point)[0]
+        return self._solved(C.T @ C, adjoint=True)
+
+    @cached_property
     def source(self) -> Array:
         """This is ``B B'``, for the numerator of B."""
         B = self.model.B.at(self.point)[0]
@@ -165,11 +171,12 @@ class Sample:
     def _multiplier(self) -> float:
         return self.dynamics[1] ** (2 if self.model.discrete else 1)
 
-    def _solved(self, source: Array) -> Array | None:
+    def _solved(self, source: Array, *, adjoint: bool = False) -> Array | None:
         solver = self._solver
         if solver is None:
             return None
-        return solver.outward(solver.solve(solver.inward(source))) / self._multiplier
+        solve = solver.solve_adjoint if adjoint else solver.solve
+        return solver.outward(solve(solver.inward(source))) / self._multiplier
 
 
 def on_box(
