@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
+
+from flint import fmpq
 
 from symrobust.analysis import cost
 from symrobust.analysis.answer import WIDE, Answer
@@ -19,9 +21,10 @@ from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 
 if TYPE_CHECKING:
+    from symrobust.analysis.proofs.kernel import VerifiedKernel
     from symrobust.numeric.one_parameter.kernel import NumericKernel
 
-Kernel: TypeAlias = "ExactKernel | NumericKernel | CompanionKernel"
+Kernel: TypeAlias = "ExactKernel | VerifiedKernel | NumericKernel | CompanionKernel"
 KernelTask = Callable[[Kernel, Problem], list[Finding]]
 
 # The orders up to which the companion method runs in mpmath: by default, and for many digits.
@@ -36,6 +39,7 @@ def solve(
     performance: bool,
     is_cheap: Callable[[Problem, float, Budget], bool] = cost.is_cheap,
     has_fast_path: bool = True,
+    has_checks: bool = False,
 ) -> Answer:
     """Put a question to the kernel that the options call for."""
     problem = problem_of(system, performance=performance, budget=options.budget)
@@ -46,7 +50,15 @@ def solve(
 
     def by(options: Options, run: Callable[[str, Budget], Answer]) -> Answer:
         cheap = partial(is_cheap, problem)
-        return by_chosen_method(options, run, cheap, proof_share=0.5, has_fast_path=has_fast_path)
+        return by_chosen_method(
+            options,
+            run,
+            cheap,
+            proof_share=0.5,
+            has_fast_path=has_fast_path,
+            verifies_any_digits=has_checks,
+            has_checks=has_checks,
+        )
 
     if options.method == "companion" and problem.constants is not None:
 
@@ -86,6 +98,19 @@ def numeric_kernel(problem: Problem, rtol: float, budget: Budget) -> "NumericKer
     return NumericKernel(problem.model, problem.next_undefined, problem.sample_time, rtol, budget)
 
 
+def verified_kernel(problem: Problem, options: Options, budget: Budget) -> "VerifiedKernel":
+    from symrobust.analysis.proofs.kernel import VerifiedKernel
+    from symrobust.analysis.proofs.side import Accuracy
+
+    return VerifiedKernel(problem, Accuracy(options.tolerance, options.bits), budget)
+
+
+def norm_against(kernel: Kernel, point: fmpq, gamma: fmpq) -> Finding:
+    """The squared norm, without digits that cost time and do not help to tell it from gamma."""
+    quick = getattr(kernel, "norm_against", None)
+    return kernel.norm_at(point) if quick is None else cast(Finding, quick(point, gamma))
+
+
 def _kernel(
     method: str, problem: Problem, options: Options, budget: Budget, performance: bool
 ) -> tuple[Kernel, int]:
@@ -93,6 +118,9 @@ def _kernel(
     rtol, in_doubles = options.double_tolerance, min(options.digits, DOUBLE_DIGITS)
     if method == "numeric":
         return numeric_kernel(problem, rtol, budget), in_doubles
+    if method == "verified":
+        digits = options.digits if options.exceeds_doubles else in_doubles
+        return verified_kernel(problem, options, budget), digits
     if method == "exact":
         cost.require_feasible(problem.model)
         return ExactKernel(

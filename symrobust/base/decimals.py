@@ -88,3 +88,11 @@ def _lay_out(figures: fmpz, exponent: int, digits: int, *, strip_zeros: bool) ->
         return f"{sign}0.{'0' * (-exponent - 1)}{text}"
     whole, fraction = text[: exponent + 1].ljust(exponent + 1, "0"), text[exponent + 1 :]
     return f"{sign}{whole}{'.' if fraction else ''}{fraction}"
+
+
+def short_decimal(point: fmpq, left: fmpq, right: fmpq) -> fmpq:
+    """The point without digits that mean nothing, and still in the range."""
+    if point in (left, right):
+        return point
+    cell = fmpq(10) ** (decimal_exponent(right - left) - 15)
+    return min(max(round(point / cell) * cell, left), right)

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import binary_exponent
+from symrobust.model.algebra.constant_matrix import Shape
 from symrobust.model.systems.polynomial_form import PolynomialMatrix
-from symrobust.verified.linalg.ball import Ball
+from symrobust.verified.linalg.ball import Ball, Numbers
 from symrobust.verified.linalg.constants import enclose, enclose_precisely
 
 Powers = tuple[int, ...]
@@ -50,16 +51,23 @@ class Expansion:
         """These are the coefficients of d, at Arb's working precision."""
         return {powers: _to_arb(*pair) for powers, pair in self._bottom.items()}
 
-    def numerator(self, exponents: ArrayLike = 0) -> dict[Powers, Ball]:
-        """These are the coefficients of N in doubles, each entry times ``2**exponents``."""
-        found = {powers: Ball.of(np.zeros(self.shape)) for powers in self.powers}
+    def numerator(
+        self, exponents: ArrayLike = 0, states: Numbers | None = None
+    ) -> dict[Powers, Ball]:
+        """These are the coefficients of N in doubles, each entry times ``2**exponents``.
+
+        With ``states`` they have only those rows and columns.
+        """
+        kept = ... if states is None else np.ix_(states, states)
+        shape = self.shape if states is None else (len(states),) * 2
+        found = {powers: Ball.of(np.zeros(shape)) for powers in self.powers}
         for weight, part in zip(self._weights, self._parts, strict=True):
             for powers, (value, error) in weight.items():
                 # The weight alone may be beyond the range of doubles.
                 level = binary_exponent(max(abs(value), error))
                 with ball_precision(128):
                     factor = Ball.number(_to_arb(value, error) * arb((1, -level)))
-                term = enclose(part).scaled(np.add(exponents, level))
+                term = enclose(part)[kept].scaled(np.add(exponents, level))
                 term = term if value == fmpq(2) ** level and not error else term * factor
                 is_first = not (found[powers].mid.any() or found[powers].rad.any())
                 found[powers] = term if is_first else found[powers] + term
@@ -67,12 +75,42 @@ class Expansion:
 
     def precise_numerator(self, budget: Budget) -> dict[Powers, arb_mat]:
         """These are the coefficients of N, at Arb's working precision."""
-        found = {powers: arb_mat(*self.shape) for powers in self.powers}
-        for weight, part in zip(self._weights, self._parts, strict=True):
-            entries = enclose_precisely(part, budget)
+        return self.combined([enclose_precisely(part, budget) for part in self._parts], self.shape)
+
+    def combined(self, parts: Sequence[arb_mat], shape: Shape) -> dict[Powers, arb_mat]:
+        """These are the coefficients of N, from enclosures of its terms' constant matrices."""
+        found = {powers: arb_mat(*shape) for powers in self.powers}
+        for weight, part in zip(self._weights, parts, strict=True):
             for powers, pair in weight.items():
-                found[powers] += entries * _to_arb(*pair)
+                found[powers] += part * _to_arb(*pair)
         return found
+
+
+class PreciseMatrix:
+    """This gives a matrix of one parameter at many points, and converts its entries only once."""
+
+    def __init__(self, matrix: PolynomialMatrix, bits: int, budget: Budget) -> None:
+        self.bits, self._matrix = bits, matrix
+        with ball_precision(bits):
+            self._parts = [enclose_precisely(part, budget) for _, part in matrix.terms]
+        self._whole = np.arange(matrix.shape[0])
+        self._latest = self._whole, self._parts
+
+    def at(self, point: fmpq, states: Numbers | None = None) -> tuple[arb_mat, arb]:
+        """These are N(0) and d(0) of an `Expansion` about the point, at the working precision.
+
+        With ``states`` N has only those rows and columns.
+        """
+        expansion = Expansion(self._matrix, [point], [fmpq(0)])
+        if states is None or np.array_equal(states, self._whole):
+            top = expansion.combined(self._parts, self._matrix.shape)
+        else:
+            if not np.array_equal(states, self._latest[0]):
+                kept = states.tolist()
+                parts = [arb_mat([[M[i, j] for j in kept] for i in kept]) for M in self._parts]
+                self._latest = states, parts
+            top = expansion.combined(self._latest[1], (len(states), len(states)))
+        return top[0,], expansion.denominator().get((0,), arb(0))
 
 
 def _terms(polynomial: fmpq_mpoly) -> dict[Powers, fmpq]:

@@ -12,7 +12,7 @@ from symrobust.analysis import assumptions
 from symrobust.analysis.answer import Answer
 from symrobust.analysis.cross_check import ends_around, lazy_check
 from symrobust.analysis.d_stability import all_checks, by_edge, joined, nearest
-from symrobust.analysis.kernels import Kernel, solve
+from symrobust.analysis.kernels import Kernel, norm_against, solve
 from symrobust.analysis.options import Options, ProgressCallback, read_gamma, read_options
 from symrobust.analysis.problem import Problem
 from symrobust.base.rationals import to_fmpq, to_fraction
@@ -145,10 +145,10 @@ def around_nominal(system: UncertainSystem, gamma: fmpq | None, options: Options
                 "Choose a nominal value where it is stable; stability_set gives all of them."
             )
         if gamma is not None:
-            assumptions.require_below(kernel.norm_at(origin), gamma, place)
+            assumptions.require_below(norm_against(kernel, origin, gamma), gamma, place)
         return list(kernel.ends(origin, gamma))
 
-    return solve(system, options, question, performance=performance)
+    return solve(system, options, question, performance=performance, has_checks=True)
 
 
 def ends_check(

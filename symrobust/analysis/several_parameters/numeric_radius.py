@@ -23,7 +23,7 @@ from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.model.algebra.constant_matrix import Array, checked_double
 from symrobust.model.specifications.uncertainty_set import Point, scaled
 from symrobust.numeric.linalg.floating_point import norm_bound
-from symrobust.numeric.one_parameter.interval_end import PAST_THE_HORIZON
+from symrobust.numeric.one_parameter.horizon import PAST_THE_HORIZON
 from symrobust.results.finding import Finding
 
 _MOST_RAYS = 300

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
 from symrobust.model.algebra import matrix
-from symrobust.model.algebra.constant_matrix import ConstantMatrix, Shape
+from symrobust.model.algebra.constant_matrix import ConstantMatrix, Rationals, Shape, multiply
 from symrobust.model.algebra.matrix import ParametricMatrix
 from symrobust.model.algebra.polynomial import ONE, to_flint
 from symrobust.model.algebra.rational_function import Scalar
@@ -83,6 +83,39 @@ def along(
 
     A, B, C, D = map(restricted, model.matrices)
     return PolynomialModel(A, B, C, D, ("t", *kept), model.discrete)
+
+
+def with_states(model: PolynomialModel, states: Sequence[int]) -> PolynomialModel:
+    """The model without the other states' rows and columns."""
+    count = len(states)
+    rows = Rationals((count, model.states), {place: fmpq(1) for place in enumerate(states)})
+
+    def cut(part: PolynomialMatrix, left: bool, right: bool) -> PolynomialMatrix:
+        terms = [(w, multiply(rows, M) if left else M) for w, M in part.terms]
+        terms = [(w, multiply(M, rows.transpose()) if right else M) for w, M in terms]
+        shape = count if left else part.shape[0], count if right else part.shape[1]
+        return part._replace(shape=shape, terms=terms)
+
+    A, B, C = cut(model.A, True, True), cut(model.B, True, False), cut(model.C, False, True)
+    return model._replace(A=A, B=B, C=C)
+
+
+def towards(model: PolynomialModel, limit: fmpq, gap: fmpq) -> PolynomialModel:
+    """The model at ``limit - gap/u``, in its first variable u. From 1 on, u covers that gap."""
+
+    def substituted(part: PolynomialMatrix) -> PolynomialMatrix:
+        polynomials = [part.denominator, *(weight for weight, _ in part.terms)]
+        context, degree = part.denominator.context(), max(p.degrees()[0] for p in polynomials)
+        first, *others = context.gens()
+        shifted = (p.compose(limit - gap * first, *others).to_dict() for p in polynomials)
+        bottom, *weights = (
+            context.from_dict({(degree - k[0], *k[1:]): c for k, c in p.items()}) for p in shifted
+        )
+        terms = [(w, M) for w, (_, M) in zip(weights, part.terms, strict=True)]
+        return PolynomialMatrix(part.shape, terms, bottom)
+
+    A, B, C, D = map(substituted, model.matrices)
+    return model._replace(A=A, B=B, C=C, D=D)
 
 
 def univariate(polynomial: Any) -> fmpq_poly:

@@ -1,5 +1,6 @@
 """Many Lyapunov equations with one matrix: one Schur form, then recursive triangular solves."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,12 @@ class Lyapunov:
         """This tells whether the computed poles are stable. It does not allow for rounding."""
         diagonal = self.T.diagonal()
         return bool((np.abs(diagonal) < 1 if self.discrete else diagonal < 0).all())
+
+    def with_edge(self, edge: float) -> "Lyapunov":
+        """This moves the boundary to the line ``Re s = edge``, or to the circle of that radius."""
+        other = copy.copy(self)
+        other.T = self.T / edge if self.discrete else self.T - edge * np.eye(len(self.T))
+        return other
 
     def inward(self, M: Matrix) -> Matrix:
         """This takes a matrix to the coordinates of the Schur form."""

@@ -59,12 +59,14 @@ def has_path_to_output(model: PolynomialModel) -> bool:
     return bool(C[:, reached].any())
 
 
-def has_lone_pole_on_boundary(model: PolynomialModel, point: fmpq) -> bool:
+def has_lone_pole_on_boundary(
+    model: PolynomialModel, point: fmpq, blocks: Blocks | None = None
+) -> bool:
     """True shows that a block of one state, such as an integrator, is exactly on the boundary.
 
     False says nothing about the larger blocks.
     """
-    states, labels = diagonal_blocks(model.A, moving_only=False)
+    states, labels = blocks or diagonal_blocks(model.A, moving_only=False)
     bottom = univariate(model.A.denominator)(point)
     terms = [(univariate(weight)(point) / bottom, part) for weight, part in model.A.terms]
     lone = states[np.bincount(labels)[labels] == 1].tolist()

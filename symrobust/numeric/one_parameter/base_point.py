@@ -38,7 +38,7 @@ class BasePoint:
 
     With ``blocks`` it holds only those diagonal blocks of A, which is enough for stability. ``A``
     is kept near norm 1 in continuous time: the true matrix is ``2**level`` times it, and each block
-    may have a further factor in ``rates``.
+    may have a further factor in ``rates``. The states are in units of ``scales``.
     """
 
     def __init__(
@@ -57,9 +57,9 @@ class BasePoint:
             )
             self.A = self.A.times(scales / scales[:, None])
             self.B, self.C = B.times(1 / scales[:, None]), C.times(scales)
-            self.rates = np.ones(model.states)
+            self.scales, self.rates = scales, np.ones(model.states)
         else:
-            self.A, self.rates = _separated(self.A, blocks, self.discrete)
+            self.A, self.scales, self.rates = _separated(self.A, blocks, self.discrete)
         first = self.A.terms[0]
         self.level = 0 if self.discrete or not first.sizes.any() else round(first.log_norm)
         self.matrix, self.sizes = (
@@ -73,11 +73,11 @@ class BasePoint:
         self.solver = Lyapunov(self.matrix, self.discrete, budget)
         size = norm_bound(self.sizes)
         self._operator_size = size**2 + 1 if self.discrete else 2 * size
-        self.weights, self.noise = self._best_weights()
+        self.weights, self.noise = self.best_weights(self.solver)
         # Kept by the steps that start here, since one series serves both directions.
         self.expansions: dict[Hashable, Any] = {}
 
-    def _best_weights(self) -> tuple[Array, float]:
+    def best_weights(self, solver: Lyapunov) -> tuple[Array, float]:
         """Certificates solve for the source ``diag(weights**2)``, in Schur coordinates.
 
         Far from a normal matrix, a state gets much more from the others than from its own source.
@@ -85,14 +85,14 @@ class BasePoint:
         """
 
         def judged(weights: Array) -> tuple[Array, float, Array]:
-            X = self.solver.solve(np.diag(weights**2))
+            X = solver.solve(np.diag(weights**2))
             size = float(np.linalg.norm(X / weights))
             noise = self.rounding * self._operator_size * size
             return weights, noise if noise > 0 else math.inf, np.abs(X.diagonal())
 
         best = judged(np.ones(self.order))
         if _PLAIN_NOISE < best[1] < math.inf and not self.discrete:
-            own = 2 * np.abs(self.solver.T.diagonal())
+            own = 2 * np.abs(solver.T.diagonal())
             best = min(best, judged(np.sqrt(np.maximum(1, best[2] * own))), key=lambda b: b[1])
         return best[0], best[1]
 
@@ -187,7 +187,9 @@ def _port_sizes(port: Taylor, axis: int) -> Array:
     return np.asarray(first.sizes.max(axis=axis))
 
 
-def _separated(A: Taylor, blocks: preconditioning.Blocks, discrete: bool) -> tuple[Taylor, Array]:
+def _separated(
+    A: Taylor, blocks: preconditioning.Blocks, discrete: bool
+) -> tuple[Taylor, Array, Array]:
     """The blocks alone and balanced. In continuous time each also gets a time scale of its own."""
     A = A.restricted(blocks.states).times((blocks.labels[:, None] == blocks.labels).astype(float))
     scales = preconditioning.balancing(A.terms[0].sizes)
@@ -196,4 +198,4 @@ def _separated(A: Taylor, blocks: preconditioning.Blocks, discrete: bool) -> tup
     if not discrete:
         np.maximum.at(largest, blocks.labels, A.terms[0].sizes.max(axis=1))
     rates = np.ldexp(1.0, np.frexp(largest)[1])[blocks.labels]
-    return A.times(1 / rates[:, None]), rates
+    return A.times(1 / rates[:, None]), scales, rates

@@ -1,11 +1,9 @@
 """The end of an interval: continuation towards it, then bracket it from the other side."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
 from flint import fmpq
 
 from symrobust.base.budget import OutOfTime
@@ -13,16 +11,10 @@ from symrobust.base.decimals import short_text
 from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
 from symrobust.numeric.one_parameter.base_point import BasePoint
 from symrobust.numeric.one_parameter.continuation import Continuation, FollowedModel
-from symrobust.numeric.one_parameter.taylor import expand
+from symrobust.numeric.one_parameter.horizon import Horizon
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 
-# A side is followed until the perturbation is this many times the nominal matrix, and counts as
-# searched if doubles give out after the smaller factor.
-_HORIZON, _DWARFED = 1e12, 1e3
-# Steps on a large model are dear, so its horizon is nearer.
-_LARGE_ORDER, _LARGE_HORIZON = 100, 1e4
-PAST_THE_HORIZON = (10**2, 10**5, 10**8, 10**12)
 # Newton's method may bridge this share of the distance, where rounding stops the certificates.
 _BRIDGE = 1e-6
 # Ends are placed this much finer than asked where that is easy, since ranges may end there.
@@ -41,15 +33,8 @@ class EndSearch:
     ) -> None:
         self._followed, self._direction, self._limit, self._rtol = followed, direction, limit, rtol
         self._name = followed.model.names[0]
-        parts = [start.A] if followed.blocks else [start.A, start.B, start.C, start.D]
-        # The perturbation must dwarf the nominal matrix both balanced and as it was given.
-        parts.append(expand(followed.model.A, start.point))
-        self._log_norms = [sizes for part in parts for sizes in part.log_norms()]
-        if limit.is_infinite:
-            horizon = _HORIZON if start.order < _LARGE_ORDER else _LARGE_HORIZON
-            stop = start.point + direction * self._distance_to_dwarf(horizon, most_degree=4)
-        else:
-            stop = to_fmpq(limit.near(direction))
+        self._horizon = Horizon(followed, start, direction)
+        stop = self._horizon.point if limit.is_infinite else to_fmpq(limit.near(direction))
         self._continuation = Continuation(followed, start, direction, stop)
         self._failing: BasePoint | None = None
         self._fails_at_stop = False
@@ -135,16 +120,10 @@ class EndSearch:
         continuation = self._continuation
         if not (continuation.has_arrived and self._limit.is_infinite):
             return False
-        for factor in PAST_THE_HORIZON:
-            point = continuation.origin + self._direction * continuation.distance * factor
-            try:
-                base_point = self._followed.base_point(point)
-                if base_point is not None and fails(base_point):
-                    continuation.stop, self._fails_at_stop = point, True
-                    return True
-            except (OverflowError, np.linalg.LinAlgError):
-                break
-        return False
+        point = self._horizon.failure_past(continuation.position, fails)
+        if point is not None:
+            continuation.stop, self._fails_at_stop = point, True
+        return point is not None
 
     def _before(self, stable: Finding, beyond: fmpq | None) -> Finding:
         """The end, when the continuation for the norm stopped without a narrow bracket."""
@@ -276,7 +255,9 @@ class EndSearch:
         found = self._spanning(limit.far(self._direction))
         if not limit.is_infinite and self._judged(found).reason is None:
             return self._just_before_the_limit(found)
-        if limit.is_infinite and (continuation.has_arrived or self._has_faded()):
+        if limit.is_infinite and (
+            continuation.has_arrived or self._horizon.has_faded(continuation.base_point)
+        ):
             return found
         place = f"{self._name} = {short_text(to_fraction(continuation.position))}"
         return replace(found, reason=f"doubles cannot tell if {place} is a boundary; {_ADVICE}")
@@ -295,31 +276,3 @@ class EndSearch:
     def _cut_short(self) -> Finding:
         found = self._spanning(self._limit.far(self._direction))
         return replace(found, reason=self._followed.budget.expiry_reason)
-
-    def _has_faded(self) -> bool:
-        """Whether rounding ended the steps far out, and grew no faster than a power on the way."""
-        continuation = self._continuation
-        if continuation.base_point is None or continuation.distance < self._distance_to_dwarf(
-            _DWARFED
-        ):
-            return False
-        earlier = self._followed.base_point(
-            continuation.position - self._direction * continuation.distance / 16
-        )
-        # Short of a boundary, a sixteenth of the way back is far from the limit of doubles.
-        return (
-            earlier is not None
-            and not continuation.base_point.is_stable
-            and not earlier.noise < 1 / 16
-        )
-
-    def _distance_to_dwarf(self, factor: float, most_degree: int = 1) -> fmpq:
-        """Where each polynomial's last term leads, at ``factor**most_degree`` times its first."""
-        exponents = []
-        for sizes in self._log_norms:
-            present = [(power, norm) for power, norm in enumerate(sizes) if norm > -math.inf]
-            for power, norm in present[:-1]:
-                degree, last = present[-1]
-                lead = math.log2(factor) * min(degree, most_degree) / (degree if power else 1)
-                exponents.append((norm - last + lead) / (degree - power))
-        return fmpq(2) ** math.ceil(max(exponents, default=math.log2(factor)))

@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.base.budget import Budget, OutOfTime
-from symrobust.base.decimals import decimal_exponent, short_text
+from symrobust.base.decimals import short_decimal, short_text
 from symrobust.base.rationals import to_double, to_fmpq, to_fraction
 from symrobust.errors import LimitError
 from symrobust.model.algebra.constant_matrix import checked_double
@@ -135,7 +135,7 @@ class NumericKernel:
             )
             try:
                 for _, position, segment in peaks[:2]:
-                    point = _short_decimal(covers.point_of(segment, position), left, right)
+                    point = short_decimal(covers.point_of(segment, position), left, right)
                     base_point = self._whole.base_point(point)
                     if base_point is not None and base_point.is_stable:
                         best, witness = max((best, witness), (base_point.norm, point))
@@ -240,11 +240,3 @@ def _bounds(norm: Estimate) -> Finding:
         raise OverflowError
     value, error = Fraction(norm.value), Fraction(norm.error)
     return Finding(max(value - error, Fraction(0)), max(value + error, error))
-
-
-def _short_decimal(point: fmpq, left: fmpq, right: fmpq) -> fmpq:
-    """The point without digits that mean nothing, and still in the range."""
-    if point in (left, right):
-        return point
-    cell = fmpq(10) ** (decimal_exponent(right - left) - 15)
-    return min(max(round(point / cell) * cell, left), right)

@@ -24,8 +24,9 @@ from symrobust.numeric.one_parameter.polynomial import Polynomial
 class Operator:
     """This is ``L(t)`` in the Schur coordinates of a base point, for ``h = 2**unit * t``."""
 
-    def __init__(self, base_point: BasePoint, unit: int) -> None:
+    def __init__(self, base_point: BasePoint, unit: int, *, adjoint: bool = False) -> None:
         self.base_point, solver = base_point, base_point.solver
+        self.solve = solver.solve_adjoint if adjoint else solver.solve
         terms = base_point.A.in_unit(unit, 1, base_point.level)
         self._factors: dict[int, tuple[Matrix, ...]] = {0: (solver.T,)}
         for power, (values, _) in enumerate(terms):
@@ -36,6 +37,10 @@ class Operator:
                     if thin
                     else (solver.inward(values),)
                 )
+        if adjoint:
+            self._factors = {
+                j: tuple(M.conj().T for M in parts[::-1]) for j, parts in self._factors.items()
+            }
         sizes = Polynomial.of([norm_bound(size) for _, size in terms])
         bottom = base_point.A.denominator_in_unit(unit, 1)
         # The true solution is this times that of the equation without denominators.
@@ -98,12 +103,22 @@ class TooSteep(Exception):
 
 
 class Series:
-    """This expands the ``X(t)`` with ``L(t) X(t) = -Q(t)``, and keeps only norms and traces."""
+    """This expands the ``X(t)`` with ``L(t) X(t) = -Q(t)``.
+
+    It keeps only norms and traces, unless a check will need the ``whole`` terms.
+    """
 
     def __init__(
-        self, operator: Operator, source: list[Matrix], weights: list[Matrix], length: int
+        self,
+        operator: Operator,
+        source: list[Matrix],
+        weights: list[Matrix],
+        length: int,
+        whole: bool,
     ) -> None:
         base_point = operator.base_point
+        self._terms: dict[int, Matrix] = {}
+        self._solver, self._sign = base_point.solver, 1
         self._length, self._source_degree = length, len(source) - 1
         self._reach = operator.degree
         # Under (j, k): L_j X_k. Under (0, k): Q_k.
@@ -120,7 +135,9 @@ class Series:
         norms, self.traces = np.zeros(length + 1), np.zeros((len(weights), length + 1))
         for k in range(length + 1):
             if k in sums:
-                X = base_point.solver.solve(sums.pop(k))
+                X = operator.solve(sums.pop(k))
+                if whole:
+                    self._terms[k] = X
                 norms[k] = np.linalg.norm(X / base_point.weights)
                 _require_moderate(norms[: k + 1])
                 self.traces[:, k] = [np.vdot(W, X).real for W in weights]
@@ -136,7 +153,18 @@ class Series:
         other = copy.copy(self)
         other._parts = {(j, k): (-1) ** (j + k) * part for (j, k), part in self._parts.items()}
         other.traces = self.traces * (-1) ** np.indices(self.traces.shape).sum(axis=0)
+        other._sign = -self._sign
         return other
+
+    def numerator(self, found: Approximation) -> list[Array]:
+        """This returns the coefficients of an approximation's X, in the coordinates of A."""
+        p, terms, zero = found.p.values, self._terms, np.zeros_like(self._solver.T)
+        count = min(found.degree, max(terms, default=0) + int(np.flatnonzero(p)[-1])) + 1
+        sums = (
+            sum((p[m - k] * self._sign**k * terms[k] for k in terms if 0 <= m - k < len(p)), zero)
+            for m in range(count)
+        )
+        return [self._solver.outward(X) for X in sums]
 
     def approximations(self) -> Iterator[Approximation]:
         """This yields a few: long ones are accurate, and short ones carry less rounding far out."""
@@ -150,6 +178,10 @@ class Series:
         )
         for degree, poles in dict.fromkeys(choices):
             yield self._approximation(degree, poles)
+
+    def taylor(self) -> Approximation:
+        """This is the series itself."""
+        return self._approximation(self._length, 0)
 
     def _approximation(self, degree: int, poles: int) -> Approximation:
         beyond = max(self._reach, self._source_degree + poles - degree, 1)

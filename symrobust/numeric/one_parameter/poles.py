@@ -27,6 +27,7 @@ class Modes:
     unit: int
     rates: Array
     discrete: bool
+    vectors: Matrix
 
     @property
     def margins(self) -> Array:
@@ -95,5 +96,12 @@ def find_modes(
     own_rates = rates[np.abs(right).argmax(axis=0)]
     errors = np.nan_to_num(errors + EPS * discrete, nan=np.inf, posinf=np.inf)
     return Modes(
-        poles + np.where(isolated, shifts, 0), errors, gaps, speeds, unit, own_rates, discrete
+        poles + np.where(isolated, shifts, 0),
+        errors,
+        gaps,
+        speeds,
+        unit,
+        own_rates,
+        discrete,
+        right,
     )

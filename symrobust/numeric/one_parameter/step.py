@@ -87,6 +87,7 @@ class Step:
     stable. The model may well be stable further on.
 
     ``near`` is the distance to a boundary that is much nearer than any other, where one is known.
+    A ``whole`` step keeps the matrices of its series, which a check needs.
     """
 
     def __init__(
@@ -97,28 +98,30 @@ class Step:
         near: fmpq | None = None,
         *,
         performance: bool,
+        whole: bool = False,
     ) -> None:
         self.base_point, self.direction, self._room = base_point, direction, room
         unit = base_point.natural_unit(binary_exponent(min(room, near or room)) + 1)
-        key = unit, _SHORT if near else _LONG, performance
+        key = unit, _SHORT if near else _LONG, performance, whole
+        self._length = key[1]
         if key not in base_point.expansions:
             base_point.expansions[key] = _expansion(base_point, *key)
-        self.unit, self._stability, self._gramian = base_point.expansions[key]
+        self.unit, self.stability, self.gramian = base_point.expansions[key]
         if direction < 0:
-            self._stability = self._stability.mirrored()
-            self._gramian = self._gramian and self._gramian.mirrored()
+            self.stability = self.stability.mirrored()
+            self.gramian = self.gramian and self.gramian.mirrored()
         self._limit = to_double(min(room / fmpq(2) ** self.unit, fmpq(_LONGEST)))
         self.stable_until = -1.0
-        for found in self._stability.approximations():
+        for found in self.stability.approximations():
             margin = found.p * _SHARE - found.tail - found.noise
             if self.stable_until <= 0 or margin(self.stable_until) > 0:
                 reached = margin.positive_until(self._limit)
                 if reached > self.stable_until:
-                    self.stable_until, self._certificate = reached, found
+                    self.stable_until, self.certificate = reached, found
 
     def next_pole(self) -> fmpq | None:
         """This guesses how far past the stable part the certificate has a pole, if one is near."""
-        p, t = self._certificate.p, self.stable_until
+        p, t = self.certificate.p, self.stable_until
         gap = -float(p(t)) / (float(Polynomial.of(polyder(p.values))(t)) or math.nan)
         return to_fmpq(gap) * fmpq(2) ** self.unit if 0 < gap < _NEAR * t else None
 
@@ -128,13 +131,19 @@ class Step:
         distance = self._room if whole else min(self._room, to_fmpq(t) * fmpq(2) ** self.unit)
         return self.base_point.point + self.direction * distance
 
+    def adjoint(self) -> Series:
+        """This expands the observability Gramian, or raises `TooSteep`."""
+        operator = Operator(self.base_point, self.unit, adjoint=True)
+        series = Series(operator, _outputs(self.base_point, self.unit), [], self._length, True)
+        return series if self.direction > 0 else series.mirrored()
+
     def pieces(self, distrust: float) -> list[NormPiece]:
         """These describe the squared norm along the step, and one may hold further than another.
 
         ``distrust`` multiplies the rounding error that the base point measures.
         """
-        base_point, certificate = self.base_point, self._certificate
-        assert self._gramian is not None
+        base_point, certificate = self.base_point, self.certificate
+        assert self.gramian is not None
         parts = base_point.A, base_point.B, base_point.C, base_point.D
         A, B, C, D = (part.denominator_in_unit(self.unit, self.direction) for part in parts)
         exponent = (
@@ -149,11 +158,11 @@ class Step:
         ports = B * B * C * C
         gain = (A * A if base_point.discrete else A) * D * D * scaled(1.0, exponent)
         # An error R changes the norm by at most norm(R) tr(C X C'), for the true X.
-        sensitivity = certificate.of_traces(self._stability.traces)
+        sensitivity = certificate.of_traces(self.stability.traces)
         sensitivity = (sensitivity + sensitivity.rounding) * gain * (1 / (1 - _SHARE))
         pieces = []
-        for found in self._gramian.approximations():
-            value = found.of_traces(self._gramian.traces) * gain + feedthrough * ports * found.p
+        for found in self.gramian.approximations():
+            value = found.of_traces(self.gramian.traces) * gain + feedthrough * ports * found.p
             value, noise = value * certificate.p, sensitivity * found.noise
             observed = abs(value.values[0] - base_point.norm.value) + base_point.norm.error
             trust = 2 * observed / noise.values[0] if noise.values[0] > 0 else 1.0
@@ -163,24 +172,33 @@ class Step:
         return pieces
 
 
-def _expansion(base_point: BasePoint, unit: int, length: int, performance: bool) -> Expansion:
+def _expansion(
+    base_point: BasePoint, unit: int, length: int, performance: bool, whole: bool
+) -> Expansion:
     while True:
         try:
-            return _expansion_in(base_point, unit, length, performance)
+            return _expansion_in(base_point, unit, length, performance, whole)
         except TooSteep as steep:
             unit -= steep.bits
 
 
-def _expansion_in(base_point: BasePoint, unit: int, length: int, performance: bool) -> Expansion:
+def _expansion_in(
+    base_point: BasePoint, unit: int, length: int, performance: bool, whole: bool
+) -> Expansion:
     operator, U = Operator(base_point, unit), base_point.solver.U
     identity = [np.diag(base_point.weights**2).astype(U.dtype)]
     if not performance:
-        return Expansion(unit, Series(operator, identity, [], length), None)
-    B, C = (part.in_unit(unit, 1, part.level(unit)) for part in (base_point.B, base_point.C))
-    weights = _squares([(values @ U).conj().T for values, _ in C])
-    stability = Series(operator, identity, weights, length)
+        return Expansion(unit, Series(operator, identity, [], length, whole), None)
+    B, weights = base_point.B.in_unit(unit, 1, base_point.B.level(unit)), _outputs(base_point, unit)
+    stability = Series(operator, identity, weights, length, whole)
     source = _squares([U.conj().T @ values for values, _ in B])
-    return Expansion(unit, stability, Series(operator, source, weights, length))
+    return Expansion(unit, stability, Series(operator, source, weights, length, whole))
+
+
+def _outputs(base_point: BasePoint, unit: int) -> list[Matrix]:
+    """The coefficients of ``C(t)' C(t)``, in Schur coordinates."""
+    C = base_point.C.in_unit(unit, 1, base_point.C.level(unit))
+    return _squares([(values @ base_point.solver.U).conj().T for values, _ in C])
 
 
 def _squares(factors: list[Matrix]) -> list[Matrix]:

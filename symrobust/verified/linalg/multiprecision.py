@@ -25,3 +25,13 @@ def to_ball(M: arb_mat, exponent: int = 0) -> Ball:
     present = np.array([not x.is_zero() for x in entries], bool).reshape(shape)
     lost = present * 2.0**-1000
     return Ball(mid, lost).widened(rad * (1 + 4 * U)).widened(2 * U * np.abs(mid))
+
+
+def normalised(M: arb_mat) -> tuple[Ball, int]:
+    """This encloses M as balls times a power of two, which brings its largest entries near 1."""
+    # Any exponent is sound, so a few combinations of the columns may stand for all the entries.
+    mixture = np.cos(np.outer(np.arange(M.ncols()), (1.0, 2.0)))
+    sizes = (x.abs_upper() for x in (M * to_arb_matrix(mixture)).entries() if x.is_finite())
+    parts = (size.man_exp() for size in sizes if not size.is_zero())
+    level = max((int(exponent) + mantissa.bit_length() for mantissa, exponent in parts), default=0)
+    return to_ball(M, -level), level

@@ -1,0 +1,131 @@
+"""The residual of a matrix polynomial in a Lyapunov equation, and the stability that it proves."""
+
+from collections.abc import Callable, Sequence
+from operator import matmul, mul
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb, arb_poly, fmpq
+
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.verified.linalg.ball import Ball, accurate_product
+from symrobust.verified.one_parameter.state_matrix import BITS, Quotient, Scaling
+
+
+class Solution(NamedTuple):
+    """``sum(X[k] t^k) / p(t)`` is proposed as the solution of a Lyapunov equation."""
+
+    X: Sequence[Array]
+    p: Array
+
+
+class StepCertificate(NamedTuple):
+    """This is proposed for the parameter values ``centre + width * t``, from ``t = 0`` on.
+
+    Its source is the inverse of ``G' G``, or the identity without G. ``is_stiff`` asks for products
+    that cost three times as much, and round far less.
+    """
+
+    centre: fmpq
+    width: fmpq
+    scaling: Scaling
+    solution: Solution
+    G: Array | None
+    is_stiff: bool
+
+
+def symmetric(X: Array) -> Ball:
+    """The upper triangle defines the matrix, so that it is real and symmetric whatever it was."""
+    X = np.asarray(np.real(X), np.float64)
+    return Ball.of(np.triu(X) + np.triu(X, 1).T)
+
+
+def product(
+    left: Sequence[Ball],
+    right: Sequence[Ball],
+    multiply: Callable[[Any, Any], Ball],
+    budget: Budget,
+) -> list[Ball]:
+    """This multiplies two polynomials, given how to multiply their coefficients."""
+    terms: dict[int, Ball] = {}
+    first, second = (
+        [(k, M) for k, M in enumerate(factor) if not k or M.mid.any() or M.rad.any()]
+        for factor in (left, right)
+    )
+    for i, L in first:
+        for j, R in second:
+            budget.check()
+            term = multiply(L, R)
+            terms[i + j] = terms[i + j] + term if i + j in terms else term
+    zero = Ball.of(np.zeros(terms[0].shape))
+    return [terms.get(k, zero) for k in range(max(terms) + 1)]
+
+
+def added(left: Sequence[Ball], right: Sequence[Ball]) -> list[Ball]:
+    """This adds two polynomials."""
+    common = [a + b for a, b in zip(left, right, strict=False)]
+    return [*common, *left[len(common) :], *right[len(common) :]]
+
+
+def image(
+    A: Quotient, X: Sequence[Ball], discrete: bool, is_stiff: bool, budget: Budget
+) -> list[Ball]:
+    """This is ``L X``, for a symmetric X: ``N X + X N'``, or ``N X N' - d^2 X`` in discrete time.
+
+    Where d is positive, L is a positive multiple of the Lyapunov operator of A.
+    """
+    multiply: Callable[[Any, Any], Ball] = accurate_product if is_stiff else matmul
+    halves = product(A.N, X, multiply, budget)
+    if not discrete:
+        return [half + half.H for half in halves]
+    with ball_precision(BITS):
+        squares = [Ball.number(c) for c in (-A.d * A.d).coeffs()] or [Ball.of(0.0)]
+    whole = product(halves, [N.H for N in A.N], multiply, budget)
+    return added(whole, product(X, squares, mul, budget))
+
+
+def norms(
+    R: Sequence[Ball], G: Array | None, budget: Budget, plus: Sequence[float] | Array = ()
+) -> list[arb]:
+    """These bound the spectral norms of ``G R[k] G' + plus[k] I``."""
+    weight = None if G is None else Ball.of(np.real(G))
+    gain = None if weight is None else arb(float((weight @ weight.H).norm()))
+    bounds, identity = [], np.eye(R[0].shape[0])
+    for k in range(max(len(R), len(plus))):
+        budget.check()
+        M = R[k] if k < len(R) else Ball.of(0 * identity)
+        shift = float(plus[k]) * identity if k < len(plus) else None
+        if weight is None or gain is None:
+            bounds.append(arb(float((M if shift is None else M + shift).norm())))
+            continue
+        middle = weight @ M.mid @ weight.H
+        # Entry by entry is better for graded matrices, and by norms for a full G.
+        sizes = Ball.of(weight.magnitudes)
+        rows = sizes @ (Ball.of(np.maximum(M.rad, M.rad.T)) @ sizes.H.sum(-1))
+        spread = arb(float(rows.magnitudes.max())), gain * float(Ball.of(M.rad).norm())
+        size = float((middle if shift is None else middle + shift).norm())
+        bounds.append(size + (spread[0] if spread[0] < spread[1] else spread[1]))
+    return bounds
+
+
+class Margin(NamedTuple):
+    """Wherever ``p(t) - residual(abs(t))`` is positive, ``G (L X) G'`` is below its negative.
+
+    Then G is regular and ``L X`` is negative definite, so no pole is on the boundary of stability
+    (the inertia theorems of Ostrowski and Schneider, and of Stein).
+    """
+
+    X: list[Ball]
+    p: arb_poly
+    residual: arb_poly
+
+    @staticmethod
+    def of(A: Quotient, certificate: StepCertificate, discrete: bool, budget: Budget) -> "Margin":
+        """This bounds the residual, coefficient by coefficient."""
+        X, p = [symmetric(M) for M in certificate.solution.X], certificate.solution.p
+        bounds = norms(
+            image(A, X, discrete, certificate.is_stiff, budget), certificate.G, budget, p
+        )
+        return Margin(X, arb_poly([arb(float(c)) for c in p]), arb_poly(bounds))
