@@ -5,6 +5,7 @@ import signal
 import traceback
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from time import process_time
 
 import symrobust as sr
@@ -12,8 +13,8 @@ from tests.fuzz.case import evaluate
 from tests.fuzz.catalogue import draw_case, labels
 from tests.fuzz.judge import Failure, Judge
 
-# In seconds of CPU time: how late a call may return, and when it is stopped.
-_LATE, _STOPPED = 1, 2
+# In seconds of CPU time: how late a call may return, and how long reading its model may take.
+_LATE, _READING = 1, 2
 # How long a true answer may take, and a value that is computed on first use.
 _DRAWING, _DEFERRED = 3, 0.5
 # A signal that was swallowed is sent again.
@@ -71,9 +72,15 @@ def _cpu_limit(seconds):
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
+def _place(error):
+    """The innermost calls in the library."""
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = [x for x in frames if x.filename.startswith(sr.__path__[0])] or frames
+    return " < ".join(f"{Path(x.filename).stem}.{x.name}:{x.lineno}" for x in ours[:-9:-1])
+
+
 def _described(error):
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__} in {place.name}: {error}"
+    return f"{type(error).__name__}: {error} In {_place(error)}"
 
 
 _NAMED = ("exact", "verified", "numeric", "companion")
@@ -106,36 +113,36 @@ def run_case(case, seed, number, *, timed=False):
     judge = Judge(case.options.tolerance)
     outcome = Outcome(seed, number, case.call, failures=judge.failures, method=case.options.method)
     allowed = (case.options.timeout or 0) * case.call.count("timeout=")
-    start, result, is_reading, is_stopped = process_time(), None, False, False
+    start, result, is_reading = process_time(), None, False
 
     def read(*matrices, **keywords):
         """The timeout starts once the model is read."""
         nonlocal start, is_reading
         is_reading = True
+        if timed:
+            signal.setitimer(signal.ITIMER_PROF, _READING, _AGAIN)
         system = sr.UncertainSystem(*matrices, **keywords)
         start, is_reading = process_time(), False
         if timed:
-            signal.setitimer(signal.ITIMER_PROF, allowed + _STOPPED, _AGAIN)
+            signal.setitimer(signal.ITIMER_PROF, allowed + _LATE, _AGAIN)
         return system
 
     try:
-        with _cpu_limit(timed and allowed + _STOPPED):
+        with _cpu_limit(timed and allowed + _LATE):
             result = evaluate(case.call, read)
-    except _Stopped:
-        is_stopped = True
+    except _Stopped as stop:
+        if is_reading:
+            # No timeout covers reading.
+            outcome.state = "skipped"
+        else:
+            came = f"stopped after {process_time() - start:.1f} s in {_place(stop)}"
+            judge.failures.append(Failure("late", f"{allowed} s", came))
     except sr.SymrobustError as error:
         kind = f"false {type(error).__name__}"
         if judge.require(_is_true_refusal(case, error), kind, "an answer", error):
             outcome.state = "declined"
     except Exception as error:
         judge.failures.append(Failure("crash", "an answer", _described(error)))
-    spent = process_time() - start
-    if is_reading and is_stopped:
-        # No timeout covers reading.
-        outcome.state = "skipped"
-    elif timed:
-        came = f"{spent:.1f} s{' or more' * is_stopped}"
-        judge.require(spent <= allowed + _LATE and not is_stopped, "late", f"{allowed} s", came)
     check = case.check or case.undecided
     if result is not None and judge.require(check, "no refusal", "AssumptionError", result):
         outcome.state = "converged" if result.converged else "wide"

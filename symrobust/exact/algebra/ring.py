@@ -1,11 +1,11 @@
 """Integer polynomials in the parameters, and their quotients."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from flint import fmpz, fmpz_mpoly_ctx, fmpz_poly
+from flint import fmpq, fmpq_mpoly, fmpz, fmpz_mpoly_ctx, fmpz_poly
 
 from symrobust.base.budget import Budget, TooLarge
 
@@ -13,6 +13,7 @@ from symrobust.base.budget import Budget, TooLarge
 Element = Any
 Powers = tuple[int, ...]
 _FEW_PAIRS, _MOST_BYTES = 20_000, 1e9
+_FEW_TERMS = 50
 
 
 class Ring:
@@ -35,6 +36,17 @@ class Ring:
     def constant(self, value: fmpz | int) -> Element:
         """Return the integer as a polynomial."""
         return self.from_terms({self.constant_powers: fmpz(value)})
+
+
+def evaluated(polynomial: fmpq_mpoly, point: Sequence[fmpq]) -> fmpq:
+    """Return the exact value at a rational point.
+
+    FLINT's own evaluation cancels a fraction for each term. For thousands of terms, substitution is
+    about a hundred times quicker.
+    """
+    if len(polynomial) <= _FEW_TERMS:
+        return fmpq(polynomial(*point))
+    return sum(polynomial.subs(dict(enumerate(point))).coeffs(), fmpq(0))
 
 
 def terms_of(element: Element) -> dict[Powers, fmpz]:

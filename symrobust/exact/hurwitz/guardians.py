@@ -16,6 +16,7 @@ from symrobust.exact.algebra.ring import (
     Quotient,
     Ring,
     allow_product,
+    evaluated,
     height_bits,
     without_content,
 )
@@ -211,7 +212,7 @@ def value_at(element: Element, point: Sequence[fmpq]) -> fmpq:
     """Return the exact value at a rational point."""
     if isinstance(element, fmpz_poly):
         return fmpq(fmpq_poly(element)(point[0] if point else 0))
-    return fmpq(rational_polynomial(element)(*point))
+    return evaluated(rational_polynomial(element), point)
 
 
 def rational_polynomial(element: Element) -> fmpq_mpoly:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from flint import fmpq, fmpq_mpoly, fmpq_poly
+from flint import fmpq, fmpq_mpoly, fmpz_poly
 
 from symrobust.base.budget import Budget, TooLarge
 from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
@@ -208,12 +208,15 @@ def _from_powers(degree: int, low: fmpq, high: fmpq) -> Array:
     Entry (i, j) is the blossom of ``x**j`` at i copies of ``high`` and the rest ``low``. It is
     computed exactly and rounded once.
     """
-    rows = (
-        fmpq_poly([1, high]) ** i * fmpq_poly([1, low]) ** (degree - i) for i in range(degree + 1)
-    )
-    return np.array(
-        [[to_double(row[j] / math.comb(degree, j)) for j in range(degree + 1)] for row in rows]
-    )
+    # In integers, nothing is cancelled. Python rounds their quotient to nearest.
+    unit = low.q.lcm(high.q)
+    below, above = (fmpz_poly([1, (end * unit).p]) for end in (low, high))
+    divisors = [math.comb(degree, j) * int(unit) ** j for j in range(degree + 1)]
+    row, matrix = below**degree, np.empty((degree + 1, degree + 1))
+    for i in range(degree + 1):
+        matrix[i] = [int(row[j]) / divisor for j, divisor in enumerate(divisors)]
+        row = row * above // below
+    return matrix
 
 
 @lru_cache(maxsize=64)

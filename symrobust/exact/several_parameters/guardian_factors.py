@@ -9,6 +9,7 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
 from symrobust.base.budget import Budget
+from symrobust.exact.algebra.ring import evaluated
 from symrobust.exact.positivity.at_vertices import fails_first_at_corners, obstacle_within
 from symrobust.exact.positivity.bernstein import shifted
 from symrobust.exact.positivity.on_box import Kind, Obstacle
@@ -37,7 +38,7 @@ class Rays:
 
     def along(self, direction: Point) -> fmpq_poly:
         """Return the polynomial at ``t * direction``, as one in t."""
-        return fmpq_poly([form(*direction) for form in self._forms])
+        return fmpq_poly([evaluated(form, direction) for form in self._forms])
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +122,7 @@ class Factor:
         """
         if self.polynomial.total_degree() == 1:
             return True
-        corners = [c for c in gauge.corners() if self.polynomial(*scaled(c, radius)) <= 0]
+        corners = [c for c in gauge.corners() if evaluated(self.polynomial, scaled(c, radius)) <= 0]
         return fails_first_at_corners(self.polynomial, gauge, radius, corners, budget)
 
     def is_positive_everywhere(self, gauge: Gauge, budget: Budget) -> bool:
@@ -135,7 +136,7 @@ class Factor:
 
     def gradient(self, point: Point, budget: Budget) -> list[fmpq]:
         """Return the exact gradient at a point."""
-        return [self.polynomial.derivative(axis)(*point) for axis in range(len(point))]
+        return [evaluated(self.polynomial.derivative(axis), point) for axis in range(len(point))]
 
 
 def irreducible_factors(
@@ -157,7 +158,8 @@ def irreducible_factors(
 def rational_factor(polynomial: fmpq_mpoly, centre: Point, cause: Cause, budget: Budget) -> Factor:
     """Move a polynomial to the centre, where it must not be 0, and make it positive there."""
     return Factor(
-        shifted(polynomial, centre, budget) * (1 if polynomial(*centre) > 0 else -1), cause
+        shifted(polynomial, centre, budget) * (1 if evaluated(polynomial, centre) > 0 else -1),
+        cause,
     )
 
 

@@ -7,6 +7,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_poly
 
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import binary_exponent
+from symrobust.exact.algebra.ring import evaluated
 from symrobust.exact.hurwitz.routh import RouthTable, is_hurwitz
 from symrobust.exact.positivity.bernstein import shifted
 from symrobust.exact.positivity.on_box import Obstacle
@@ -61,7 +62,7 @@ class Crossing:
         """
 
         def is_stable_at(point: Point) -> bool:
-            return is_hurwitz([coefficient(*point) for coefficient in self.a], budget)
+            return is_hurwitz([evaluated(coefficient, point) for coefficient in self.a], budget)
 
         return find_crossing(self._parts, gauge.box(size), is_stable_at, depth, budget, effort)
 

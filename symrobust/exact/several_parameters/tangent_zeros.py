@@ -12,6 +12,7 @@ from flint import arb, arb_mat, fmpq, fmpq_mpoly, fmpq_poly, fmpz, fmpz_mat, fmp
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import binary_exponent
+from symrobust.exact.algebra.ring import evaluated
 from symrobust.exact.roots.isolation import roots_between
 from symrobust.exact.roots.real_root import RealRoot, simplest_between
 from symrobust.model.specifications.uncertainty_set import Box, Point
@@ -54,7 +55,7 @@ def zero_near(
         around = [(low - slack * (high - low), high + slack * (high - low)) for low, high in cell]
         ends = zip(around, outer, strict=True)
         guess = tuple(simplest_between(max(a[0], o[0]), min(a[1], o[1])) for a, o in ends)
-        if polynomial(*guess) <= 0:
+        if evaluated(polynomial, guess) <= 0:
             return guess
     start = tuple(
         o[0] if c[0] == o[0] else o[1] if c[1] == o[1] else (c[0] + c[1]) / 2
@@ -71,7 +72,7 @@ def zero_near(
             _BITS,
             budget,
         )
-        if polynomial(*point) <= 0:
+        if evaluated(polynomial, point) <= 0:
             return point
         found = _recognised(polynomial, point, budget)
         if found is not None:
@@ -89,10 +90,10 @@ def stationary_point(
     for _ in range(_ITERATIONS if free else 0):
         budget.check()
         with ball_precision(bits + 64):
-            slope = arb_mat([[arb(part(*point))] for part in gradient])
+            slope = arb_mat([[arb(evaluated(part, point))] for part in gradient])
             try:
                 step = (
-                    arb_mat([[arb(h(*point)) for h in row] for row in hessian])
+                    arb_mat([[arb(evaluated(h, point)) for h in row] for row in hessian])
                     .solve(slope)
                     .entries()
                 )
@@ -118,7 +119,7 @@ def _recognised(polynomial: fmpq_mpoly, point: Point, budget: Budget) -> Point |
             simplest_between(x - s, x + s) if abs(x) > s * 2**8 else fmpq(0)
             for x, s in zip(point, slack, strict=True)
         )
-        if polynomial(*guess) <= 0:
+        if evaluated(polynomial, guess) <= 0:
             return guess
     units = [fmpq(2) ** max(binary_exponent(x), -100) if x else fmpq(1) for x in point]
     theta = sum(
