@@ -35,7 +35,7 @@ def inertia(base_point: BasePoint, edge: float, count: int) -> InertiaCertificat
         sizes = np.sqrt(np.abs(X).max(axis=0)) + np.finfo(float).tiny
         values, vectors = np.linalg.eigh(X / sizes / sizes[:, None])
         V = sizes[:, None] * vectors[:, :count] * np.sqrt(1 + 2 * np.abs(values[:count]))
-    return InertiaCertificate(scaling_of(base_point), edge, X, V)
+    return InertiaCertificate(scaling_of(base_point), edge, X, V, _weight(base_point, weights))
 
 
 def of_instability(base_point: BasePoint) -> Iterator[InertiaCertificate]:
@@ -108,12 +108,14 @@ def _solution(series: Series, found: Approximation) -> Solution:
 def _step(
     base_point: BasePoint, width: fmpq, solution: Solution, is_stiff: bool
 ) -> StepCertificate:
-    G: Array | None = None
-    if (base_point.weights != 1).any():
-        G = (base_point.solver.U / base_point.weights).T
+    G = _weight(base_point, base_point.weights)
     # The bound on a plain product grows with its length, far more than its true error does.
     is_stiff = is_stiff or base_point.noise * base_point.order > 1e-4
     return StepCertificate(base_point.point, width, scaling_of(base_point), solution, G, is_stiff)
+
+
+def _weight(base_point: BasePoint, weights: Array) -> Array | None:
+    return (base_point.solver.U / weights).T if (weights != 1).any() else None
 
 
 def _levels(base_point: BasePoint, unit: int) -> tuple[int, int, int]:

@@ -29,9 +29,9 @@ from symrobust.verified.one_parameter.paths import StablePath
 from symrobust.verified.one_parameter.state_matrix import StateMatrix
 
 # The crossing is first tried when it seems to be within this share of the distance covered.
-_NEAR = fmpq(1, 10**5)
-# The poles that are followed one by one must be this much nearer to the boundary than the others.
-_GAP = 64
+_NEAR = fmpq(1, 10**4)
+# The poles that are followed one by one should be this much nearer to the boundary than the others.
+_GAP, _LEAST_GAP = 64, 4
 # Following them may cost as much as this many factorisations of the whole matrix.
 _MOST_POLES = 24
 
@@ -158,7 +158,8 @@ class StabilityEnd:
         order = np.argsort(-modes.margins, kind="stable")
         depths, moves = -modes.margins[order], (np.abs(modes.speeds) * length + modes.errors)[order]
         reaches = np.maximum.accumulate(np.abs(depths) + moves)
-        count = 1 + int(np.argmax(np.append(depths[1:] > _GAP * reaches[:-1], True)))
+        gaps = np.append(depths[1:] / reaches[:-1], np.inf)
+        count = 1 + int(np.argmax(gaps >= min(_GAP, max(gaps[:_MOST_POLES].max(), _LEAST_GAP))))
         depth = depths[count] / 3 if count < len(order) else _GAP * reaches[-1]
         chosen = [int(i) for i in order[:count] if modes.poles[i].imag >= 0]
         homes = matrix.labels[np.abs(modes.vectors[:, chosen]).argmax(axis=0)]

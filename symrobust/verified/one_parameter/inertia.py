@@ -16,13 +16,15 @@ class InertiaCertificate(NamedTuple):
     """X is proposed as a Lyapunov matrix of the scaled blocks, for a boundary moved to ``edge``.
 
     That is the line ``Re s = edge``, or the circle ``abs(z) = edge``. The columns of V are proposed
-    as directions in which X is negative, so long that ``X + V V'`` is positive definite.
+    as directions in which X is negative, so long that ``X + V V'`` is positive definite. G is
+    a weight as in a `StepCertificate`.
     """
 
     scaling: Scaling
     edge: float
     X: Array
     V: Array
+    G: Array | None = None
 
 
 def most_poles_beyond(
@@ -63,17 +65,22 @@ def _has_inertia_of(
     inertia theorems of Ostrowski and Schneider, and of Stein).
     """
     A, S = matrix.slope_form(centre, radius, certificate.scaling)
-    edge, half = Ball.of(float(certificate.edge)), accurate_product(A, X)
-    moved = S @ X if radius else None
+    edge = Ball.of(float(certificate.edge))
     if matrix.discrete:
-        if not certificate.edge > 0:
-            return False
-        image = accurate_product(half, A.H) - X * edge * edge
-        if moved is not None:
-            image, moved = image.widened((moved @ S.H).magnitudes), moved @ A.H
-    else:
-        half = half - X * edge
-        image = half + half.H
-    if moved is not None:
+        image = accurate_product(accurate_product(A, X), A.H) - X * edge * edge
+        if radius:
+            half = S @ X
+            moved = half @ A.H
+            image = image.widened((moved + moved.H).magnitudes).widened((half @ S.H).magnitudes)
+        return certificate.edge > 0 and is_positive_definite(-image)
+    A = A - edge * np.eye(len(A.mid))
+    if certificate.G is not None:
+        # A congruence keeps definiteness, and this order of the products keeps the radii small.
+        G = Ball.of(np.real(certificate.G).reshape(A.shape))
+        A, S, X = accurate_product(G, A), G @ S if radius else S, accurate_product(X, G.H)
+    half = accurate_product(A, X)
+    image = half + half.H
+    if radius:
+        moved = S @ X
         image = image.widened((moved + moved.H).magnitudes)
     return is_positive_definite(-image)

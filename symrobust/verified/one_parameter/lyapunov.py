@@ -86,27 +86,32 @@ def image(
     return added(whole, product(X, squares, mul, budget))
 
 
-def norms(
-    R: Sequence[Ball], G: Array | None, budget: Budget, plus: Sequence[float] | Array = ()
-) -> list[arb]:
-    """These bound the spectral norms of ``G R[k] G' + plus[k] I``."""
-    weight = None if G is None else Ball.of(np.real(G))
-    gain = None if weight is None else arb(float((weight @ weight.H).norm()))
-    bounds, identity = [], np.eye(R[0].shape[0])
-    for k in range(max(len(R), len(plus))):
+def weighted_image(
+    A: Quotient, X: Sequence[Ball], G: Array, is_stiff: bool, budget: Budget
+) -> list[Ball]:
+    """This is ``G (L X) G'`` in continuous time.
+
+    ``X G'`` is formed first. It may be far smaller than X, and so is then the effect of A's radii.
+    """
+    multiply: Callable[[Any, Any], Ball] = accurate_product if is_stiff else matmul
+    weight = Ball.of(np.real(G))
+    left, right = product([weight], A.N, multiply, budget), product(X, [weight.H], multiply, budget)
+    return [half + half.H for half in product(left, right, multiply, budget)]
+
+
+def norms(R: Sequence[Ball], G: Array | None, budget: Budget) -> list[arb]:
+    """These bound the spectral norms of ``G R[k] G'``."""
+    if G is None:
+        return [arb(float(M.norm())) for M in R]
+    weight = Ball.of(np.real(G))
+    gain, sizes, bounds = arb(float((weight @ weight.H).norm())), Ball.of(weight.magnitudes), []
+    for M in R:
         budget.check()
-        M = R[k] if k < len(R) else Ball.of(0 * identity)
-        shift = float(plus[k]) * identity if k < len(plus) else None
-        if weight is None or gain is None:
-            bounds.append(arb(float((M if shift is None else M + shift).norm())))
-            continue
-        middle = weight @ M.mid @ weight.H
-        # Entry by entry is better for graded matrices, and by norms for a full G.
-        sizes = Ball.of(weight.magnitudes)
+        # For the radii, a bound by entries suits graded matrices, and one by norms a full G.
         rows = sizes @ (Ball.of(np.maximum(M.rad, M.rad.T)) @ sizes.H.sum(-1))
-        spread = arb(float(rows.magnitudes.max())), gain * float(Ball.of(M.rad).norm())
-        size = float((middle if shift is None else middle + shift).norm())
-        bounds.append(size + (spread[0] if spread[0] < spread[1] else spread[1]))
+        first, second = arb(float(rows.magnitudes.max())), gain * float(Ball.of(M.rad).norm())
+        middle = float((weight @ M.mid @ weight.H).norm())
+        bounds.append(middle + (first if first < second else second))
     return bounds
 
 
@@ -125,7 +130,12 @@ class Margin(NamedTuple):
     def of(A: Quotient, certificate: StepCertificate, discrete: bool, budget: Budget) -> "Margin":
         """This bounds the residual, coefficient by coefficient."""
         X, p = [symmetric(M) for M in certificate.solution.X], certificate.solution.p
-        bounds = norms(
-            image(A, X, discrete, certificate.is_stiff, budget), certificate.G, budget, p
-        )
-        return Margin(X, arb_poly([arb(float(c)) for c in p]), arb_poly(bounds))
+        G, is_stiff = certificate.G, certificate.is_stiff
+        if G is None:
+            R = image(A, X, discrete, is_stiff, budget)
+        elif discrete or np.shape(G) != X[0].shape:
+            raise ValueError("A weight must be square, and is for continuous time alone.")
+        else:
+            R = weighted_image(A, X, G, is_stiff, budget)
+        R = added(R, [Ball.of(float(c) * np.eye(len(X[0].mid))) for c in p])
+        return Margin(X, arb_poly([arb(float(c)) for c in p]), arb_poly(norms(R, None, budget)))
