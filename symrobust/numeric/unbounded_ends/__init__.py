@@ -1,0 +1,1 @@
+"""Searches for certificates that hold on a whole ray of one parameter."""

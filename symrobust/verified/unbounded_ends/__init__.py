@@ -1,0 +1,1 @@
+"""Checks that a property holds on a whole ray of one parameter."""

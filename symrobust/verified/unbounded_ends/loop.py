@@ -1,0 +1,135 @@
+"""A model on a ray as a feedback loop of low rank, with one positive gain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpq_poly
+
+from symrobust.base.budget import Budget
+from symrobust.model.algebra.constant_matrix import ConstantMatrix, Rationals
+from symrobust.model.systems.polynomial_form import PolynomialModel
+from symrobust.verified.linalg.ball import Ball
+from symrobust.verified.unbounded_ends.ray import ELIMINATION_SECONDS, Coefficient, OnRay, exactly
+
+
+@dataclass(frozen=True)
+class Loop:
+    """On the ray, the model is ``(A + f L R, B, C)`` with ``1 / f > offset >= 0``.
+
+    ``inputs`` is ``[L, B]`` and ``outputs`` is ``[R, C]``, without B and C for stability alone. The
+    gain f is 0 at the start of the ray. It is about ``gain / bottom``, which serves searches only.
+    """
+
+    A: Coefficient
+    inputs: list[Coefficient]
+    outputs: list[Coefficient]
+    offset: fmpq
+    gain: fmpq_poly
+    bottom: fmpq_poly
+    _solved: dict[int, fmpq_mat] = field(default_factory=dict, init=False)
+
+    @property
+    def rank(self) -> int:
+        """This is the number of channels in the loop."""
+        return self.inputs[0].centre.shape[1]
+
+    @cached_property
+    def enclosed(self) -> tuple[Ball, Ball, Ball]:
+        """These enclose A, ``[L B]`` and ``[R; C]``."""
+        return (
+            self.A.enclosed(),
+            Ball.joined(np.hstack, [part.enclosed() for part in self.inputs]),
+            Ball.joined(np.vstack, [part.enclosed() for part in self.outputs]),
+        )
+
+    def has_zero_moment(self, row: int, column: int, power: int, budget: Budget) -> bool:
+        """True proves that ``outputs[row] A^power inputs[column]`` is 0, for a power 0, -1 or -2.
+
+        A must be regular. For the loop's own block at the power -1, the offset is added first.
+        """
+        used = [self.outputs[row], self.inputs[column], *([self.A] if power else [])]
+        if any(part.errors for part in used):
+            return False
+        left, right = (exactly(part.centre) for part in used[:2])
+        budget.allow(-power * right.nrows() ** 3 * ELIMINATION_SECONDS)
+        if power <= -1:
+            if column not in self._solved:
+                self._solved[column] = self._exact.solve(right)
+            right = self._solved[column]
+        if power == -2:
+            left = self._exact.transpose().solve(left.transpose()).transpose()
+        moment = left * right
+        if (row, column, power) == (0, 0, -1):
+            moment += Rationals.identity(self.rank).to_flint() * self.offset
+        return not any(moment.entries())
+
+    @cached_property
+    def _exact(self) -> fmpq_mat:
+        return exactly(self.A.centre)
+
+
+def as_loop(
+    model: PolynomialModel,
+    point: fmpq,
+    direction: int,
+    pivots: tuple[Sequence[int], Sequence[int]],
+    budget: Budget,
+    *,
+    performance: bool,
+) -> Loop | None:
+    """This proves that the model is such a loop beyond the point. ``None`` proves nothing.
+
+    The pivots propose rows and columns that span those of the perturbation. Every coefficient of
+    the perturbation must be exactly a multiple of ``L R``. The gain keeps its sign, and stays below
+    its limit, where the coefficients of the polynomials keep theirs (Descartes' rule of signs).
+    """
+    A, B, C, D = (OnRay.of(part, point, direction) for part in model.matrices)
+    bottom = A.bottom.centre
+    if model.discrete or A.bottom.radius or bottom[0] <= 0 or min(bottom.coeffs()) < 0:
+        return None
+    ports = [part.constant() for part in (B, C)] if performance else []
+    if None in ports or (performance and D.terms):
+        return None
+    moving = A.less_start()
+    coefficients = [moving.coefficient(power) for power in range(moving.degree + 1)]
+    if any(part.vertices() is None for part in coefficients):
+        return None
+    hulls = [[exactly(M) for M in part.vertices() or []] for part in coefficients[1:]]
+    top = next((hull[0] for hull in reversed(hulls) if any(hull[0].entries())), None)
+    budget.check()
+    factors = None if top is None else _skeleton(top, *pivots)
+    if top is None or factors is None:
+        return None
+    row, column = next((i, j) for i in pivots[0] for j in pivots[1] if top[i, j])
+    ratios = [[M[row, column] / top[row, column] for M in hull] for hull in hulls]
+    for hull, multiples in zip(hulls, ratios, strict=True):
+        budget.check()
+        if any(x < 0 or top * x != M for M, x in zip(hull, multiples, strict=True)):
+            return None
+    # This is the largest that the gain can be, coefficient by coefficient.
+    gain, offset = fmpq_poly([0, *map(max, ratios)]), fmpq(0)
+    if gain.degree() == bottom.degree():
+        offset = 1 / gain[gain.degree()]
+        if min((bottom - gain * offset).coeffs()) < 0:
+            return None
+    L, R = (Coefficient(M, []) for M in factors)
+    inputs, outputs = ([M, *filter(None, ports[k : k + 1])] for k, M in enumerate((L, R)))
+    return Loop(A.coefficient(0, bottom[0]), inputs, outputs, offset, gain, bottom)
+
+
+def _skeleton(
+    M: fmpq_mat, rows: Sequence[int], columns: Sequence[int]
+) -> tuple[ConstantMatrix, ConstantMatrix] | None:
+    """Exact factors of M, of which the first is some of its columns."""
+    everything = range(M.nrows())
+
+    def chosen(rows: Sequence[int], columns: Sequence[int]) -> fmpq_mat:
+        return fmpq_mat(len(rows), len(columns), [M[i, j] for i in rows for j in columns])
+
+    corner = chosen(rows, columns)
+    if not rows or len(rows) != len(columns) or not corner.det():
+        return None
+    L, R = chosen(everything, columns), corner.inv() * chosen(rows, everything)
+    return (Rationals.from_flint(L), Rationals.from_flint(R)) if L * R == M else None
