@@ -155,7 +155,7 @@ def _end(
         moments = [M[sides[i], sides[j]] for M in series.moments]
         order = _order(response, moments, (i, j), series.at_infinity, budget)
         blocks.append((order, moments[order:]))
-    for reach in np.ldexp(series.reach, -np.arange(0, 80, 2)).tolist():
+    for reach in np.ldexp(series.reach, -np.r_[0:6, 6:80:2]).tolist():
         budget.check()
         growth, size = _inverse_near_end(*blocks[0], reach, series.at_infinity, separator)
         if not np.isfinite(size):
@@ -201,12 +201,14 @@ def _inverse_near_end(
     At ``y = 0``, either G is 0 or the order is, and then the bound holds there too.
     """
     turn = -1j if at_infinity else 1j
-    rest = (_summed(moments[2:], reach) * reach).magnitudes
     if order == 2 and moments[0].shape == (1, 1) and moments[0].mid[0, 0] <= 0:
-        # G arrives along the positive axis. Its imaginary part keeps it off.
-        least = float(_lower(Ball(np.abs(moments[1].mid), moments[1].rad).widened(rest))[0, 0])
+        # G arrives along the positive axis. Its imaginary part, from the odd powers, keeps it off.
+        odd = [M if k % 2 else M * 0.0 for k, M in enumerate(moments[:-1])]
+        slope = _summed([*odd[1:], moments[-1]], reach)
+        least = float(_lower(Ball(np.abs(slope.mid), slope.rad))[0, 0])
         return 3, math.nextafter(1 / least, math.inf) if least > 0 else math.inf
     # G / y^order lies between its limit and this ball.
+    rest = (_summed(moments[2:], reach) * reach).magnitudes
     last = moments[0] + (moments[1] * turn).widened(rest) * reach
     first, last = ((M * [1, turn, -1][order])[None] for M in (moments[0], last))
     U, V, h = _separated(first, last, (first.mid + last.mid) / 2, separator)

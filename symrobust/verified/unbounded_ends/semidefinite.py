@@ -1,5 +1,6 @@
 """Semidefiniteness of a rational matrix, which balls alone cannot show where it is singular."""
 
+import numpy as np
 from flint import fmpq
 
 from symrobust.base.budget import Budget
@@ -24,8 +25,12 @@ def is_semidefinite(M: Entries, budget: Budget) -> bool:
             rows.setdefault(i, {})[j] = total
     places = {i: k for k, i in enumerate(rows)}
     used = {(places[i], places[j]): x for i, row in rows.items() for j, x in row.items()}
-    if not rows or is_positive_definite(enclose(Rationals((len(rows), len(rows)), used))):
+    S = enclose(Rationals((len(rows), len(rows)), used))
+    if not rows or is_positive_definite(S):
         return True
+    # Exact pivots are dear, so a matrix that is plainly indefinite is spared them.
+    if np.linalg.eigvalsh(S.mid)[0] < -1e-9 * np.abs(S.mid).max():
+        return False
     room = _MOST_BITS
     while rows and room > 0:
         row = rows.pop(k := min(rows, key=lambda i: len(rows[i])))
