@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     )
     from symrobust.analysis.h2.nominal import nominal_h2_squared as nominal_h2_squared
     from symrobust.analysis.hinf.interval import hinf_interval as hinf_interval
+    from symrobust.analysis.hinf.norm import hinf_norm as hinf_norm
     from symrobust.analysis.lyapunov_regions.bounds import lyapunov_regions as lyapunov_regions
     from symrobust.analysis.lyapunov_regions.pole_bound import (
         pole_region_bound as pole_region_bound,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from symrobust.analysis.one_parameter.intervals import stability_interval as stability_interval
     from symrobust.analysis.one_parameter.sets import h2_set as h2_set
     from symrobust.analysis.one_parameter.sets import stability_set as stability_set
+    from symrobust.analysis.poles.nominal import poles as poles
     from symrobust.analysis.reduction.reduce import reduce_model as reduce_model
     from symrobust.analysis.several_parameters.radii import h2_radius as h2_radius
     from symrobust.analysis.several_parameters.radii import stability_radius as stability_radius
@@ -62,6 +64,9 @@ if TYPE_CHECKING:
     from symrobust.results.lyapunov_regions import LyapunovRegions as LyapunovRegions
     from symrobust.results.mu import Perturbed as Perturbed
     from symrobust.results.mu import Scalings as Scalings
+    from symrobust.results.peak_gain import PeakGain as PeakGain
+    from symrobust.results.poles import Pole as Pole
+    from symrobust.results.poles import Poles as Poles
     from symrobust.results.radius_and_worst_case import Radius as Radius
     from symrobust.results.radius_and_worst_case import WorstCase as WorstCase
     from symrobust.results.reduction import Reduction as Reduction
@@ -83,6 +88,8 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "analysis.batches": ("batch",),
     "analysis.hinf.interval": ("hinf_interval",),
+    "analysis.hinf.norm": ("hinf_norm",),
+    "analysis.poles.nominal": ("poles",),
     "analysis.one_parameter.intervals": ("h2_interval", "stability_interval"),
     "analysis.mu.lft": ("to_lft",),
     "analysis.mu.kronecker_problem": ("mu_problem",),
@@ -114,6 +121,8 @@ _EXPORTS = {
     "results.enclosure": ("Enclosure",),
     "results.interval": ("Cause", "End", "Interval", "IntervalSet"),
     "results.mu": ("Perturbed", "Scalings"),
+    "results.peak_gain": ("PeakGain",),
+    "results.poles": ("Pole", "Poles"),
     "results.reduction": ("Reduction",),
     "results.lyapunov_regions": ("LyapunovRegions",),
     "results.result": ("Agreement", "CrossCheck", "Guarantee", "Result"),

@@ -34,6 +34,8 @@ TITLES = {
     "nominal_h2_squared": "Nominal squared H2 norm",
     "h2_interval": "H2 interval",
     "h2_set": "H2 set",
+    "hinf_norm": "H-infinity norm",
+    "poles": "Poles",
     "hinf_interval": "H-infinity interval",
     "stability_radius": "Stability radius",
     "h2_radius": "H2 radius",

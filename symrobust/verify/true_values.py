@@ -19,6 +19,7 @@ from symrobust.results import balls
 from symrobust.results.enclosure import Enclosure, working_bits
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Interval, IntervalSet
+from symrobust.results.poles import Pole, Poles
 from symrobust.results.result import Guarantee
 from symrobust.verify.claims import Claim
 
@@ -26,9 +27,9 @@ from symrobust.verify.claims import Claim
 QUANTITIES = {
     **dict.fromkeys(("nominal_h2_squared", "average_h2_squared", "mu_problem"), 0),
     **dict.fromkeys(("stability_interval", "h2_interval", "hinf_interval"), 0),
-    **dict.fromkeys(("stability_set", "h2_set"), 0),
+    **dict.fromkeys(("stability_set", "h2_set", "poles"), 0),
     **dict.fromkeys(("worst_case_h2_squared", "worst_case_gain", "reduce_model"), 1),
-    **dict.fromkeys(("mu", "nu", "mu_peak", "nu_peak"), 1),
+    **dict.fromkeys(("mu", "nu", "mu_peak", "nu_peak", "hinf_norm"), 1),
     **dict.fromkeys(("stability_radius", "h2_radius", "lyapunov_regions", "pole_region_bound"), -1),
     **dict.fromkeys(("performance_margin", "largest_uncertainty"), -1),
 }
@@ -36,6 +37,7 @@ _PARTS = {
     **dict.fromkeys(("spectral", "elementwise", "diamond", "ball", "box", "hull", "right"), -1),
     **dict.fromkeys(("left", "cost_bound", "worst_case_cost"), 1),
     **dict.fromkeys(("nominal_cost", "frequency", "witness", "order", "shrunk_order"), 0),
+    **dict.fromkeys(("real", "imag"), 0),
 }
 _DOUBLE_DIGITS = 12
 
@@ -116,7 +118,9 @@ class Calculator:
 def numbers_of(value: Any, side: int) -> list[Number]:
     if isinstance(value, Interval):
         return [*numbers_of(value.left, 1), *numbers_of(value.right, -1)]
-    if isinstance(value, IntervalSet | tuple | dict):
+    if isinstance(value, Pole):
+        return numbers_of((value.real, value.imag), side)
+    if isinstance(value, IntervalSet | Poles | tuple | dict):
         parts = value.values() if isinstance(value, dict) else value
         return [number for part in parts for number in numbers_of(part, side)]
     if isinstance(value, Enclosure):

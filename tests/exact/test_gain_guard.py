@@ -5,7 +5,7 @@ from flint import fmpq
 from sympy import Rational, sqrt
 
 from symrobust.exact.algebra.irrational_numbers import Undecided
-from symrobust.exact.hinf import GainGuard
+from symrobust.exact.hinf.guard import GainGuard
 from symrobust.exact.roots.real_root import RealRoot
 from tests.exact.near_misses import TINY, budget, guardians_of
 from tests.support import holds, is_narrow

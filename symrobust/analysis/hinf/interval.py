@@ -18,7 +18,7 @@ from symrobust.base.budget import Budget
 from symrobust.base.decimals import short_text
 from symrobust.base.rationals import to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, LimitError
-from symrobust.exact.hinf import GainGuard
+from symrobust.exact.hinf.guard import GainGuard
 from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding

@@ -17,7 +17,7 @@ from symrobust.base.budget import Budget
 from symrobust.base.rationals import Bound, to_fmpq, to_fraction
 from symrobust.errors import SymrobustError
 from symrobust.exact.algebra.irrational_numbers import Undecided
-from symrobust.exact.hinf import GainGuard
+from symrobust.exact.hinf.guard import GainGuard
 from symrobust.exact.roots.real_root import RealRoot
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.rational_function import Scalar

@@ -17,6 +17,8 @@ from symrobust.report.plots.reductions import draw_errors
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Interval
 from symrobust.results.mu import Perturbed
+from symrobust.results.peak_gain import PeakGain
+from symrobust.results.poles import Pole, Poles
 from symrobust.results.question import TITLES
 from symrobust.results.reduction import Reduction
 from symrobust.results.result import Result
@@ -95,7 +97,9 @@ def _draw_scene(ax: Axes, related: RelatedResults) -> None:
         draw_errors(ax, related.given("reduce_model"))
     elif isinstance(subject, Perturbed) and related.asked.blocks:
         draw_mu(ax, related)
-    elif isinstance(subject, Reduction | Perturbed):
+    elif isinstance(subject, Poles):
+        poles.draw_found_poles(ax, related)
+    elif isinstance(subject, Reduction | Perturbed | PeakGain):
         _draw_numbers(ax, related.results)
     elif count != 1:
         (draw_plane if count else poles.draw_fixed_poles)(ax, related)
@@ -116,6 +120,8 @@ def _draw_numbers(ax: Axes, results: list[Result]) -> None:
             rows.append((result.method, result.worst_case_cost))
         elif isinstance(result, Interval):
             rows += [("left end", result.left), ("right end", result.right)]
+        elif isinstance(result, Pole):
+            rows += [("real part", result.real), ("imaginary part", result.imag)]
         elif isinstance(result, Enclosure):
             rows.append((TITLES[result._question.name] if result._question else "value", result))
     reduced = isinstance(results[0], Reduction)

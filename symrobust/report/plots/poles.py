@@ -56,6 +56,11 @@ def draw_fixed_poles(ax: Axes, related: RelatedResults) -> None:
     _draw_plane(ax, related, poles, poles, poles)
 
 
+def draw_found_poles(ax: Axes, related: RelatedResults) -> None:
+    poles = np.asarray(related.results[0])
+    _draw_plane(ax, related, poles, poles, poles)
+
+
 def _mark(
     ax: Axes, related: RelatedResults, end: End, side: str, poles: np.ndarray
 ) -> list[complex]:

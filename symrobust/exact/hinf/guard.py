@@ -78,9 +78,10 @@ class GainGuard:
             ]
             for i in sides
         ]
-        at_zero = [[entry.subs({0: 0}) for entry in row] for row in rows]
-        minors = (determinant([row[: k + 1] for row in at_zero[: k + 1]], budget) for k in sides)
-        self._minors = [self._curve(minor.to_dict())[0] for minor in minors]
+        states = len(bottom) - 1
+        highest = context.gen(0) ** (2 * states) * (-1) ** states
+        self._at_zero = self._minors([[entry.subs({0: 0}) for entry in row] for row in rows])
+        self._at_infinity = self._minors([[entry // highest for entry in row] for row in rows])
         whole = determinant(rows, budget)
         if self._constants is not None:
             whole = self._constants.reduced(rational_polynomial(whole))
@@ -89,13 +90,14 @@ class GainGuard:
             (int(k) // 2, *map(int, rest)): fmpq(c).p * (-1) ** (int(k) // 2)
             for (k, *rest), c in whole.terms()
         }
-        self._full_degree = len(rows) * (len(bottom) - 1)
-        self._whole = self._curve(even)
+        self._full_degree = len(rows) * states
+        self.whole = self._curve({(self._full_degree, *[0] * self._ring.variables): 0} | even)
         bits = max((value.bit_length() for value in even.values()), default=0)
         budget.report("Discriminant")
-        long = len(self._whole) * len(even) * bits * self._ring.variables**4 > _LONG_WORK
+        long = len(self.whole) * len(even) * bits * self._ring.variables**4 > _LONG_WORK
         found = budget.run(_with_discriminants, even, long=long) if even else []
         self._factors = [(self._curve(terms), self._curve(other)[0]) for terms, other in found]
+        self.factors = [curve for curve, _ in self._factors]
 
     def is_below_at(self, point: fmpq) -> bool:
         """Return whether the norm at the point is strictly below the gain. Both answers are proved.
@@ -103,9 +105,33 @@ class GainGuard:
         It is so exactly if ``gain^2 I - G^H G`` is positive definite at frequency 0 (Sylvester's
         criterion), and is singular at no other frequency, infinity included.
         """
-        definite = all(sign_at(minor, point) > 0 for minor in self._minors)
-        line = _at(self._whole, point)
+        definite = all(sign_at(minor, point) > 0 for minor in self._at_zero)
+        line = _at(self.whole, point)
         return definite and line.degree() == self._full_degree and not self._has_root(line)
+
+    def reached_at(self, point: fmpq, bits: int) -> list[fmpq | None]:
+        """Return rising values of x that span all those where the gain is reached at this point.
+
+        ``None`` stands for infinity. Between 0 and infinity, the set of such x can start and end
+        only at a root of the determinant.
+        """
+        line, points = _at(self.whole, point), list[fmpq | None]()
+        if not line:
+            return [fmpq(0), None]
+        distinct = coprime_parts([line], self._budget)[0]
+        for root in roots_between(distinct, fmpq(0), None, self._budget.quiet()):
+            root.refine(bits, self._budget)
+            points += [root.lower, root.upper]
+        first, last = (
+            not all(sign_at(minor, point) > 0 for minor in minors)
+            for minors in (self._at_zero, self._at_infinity)
+        )
+        return [fmpq(0)] * first + points + [None] * last
+
+    def _minors(self, rows: list[list[Any]]) -> list[Univariate]:
+        """The leading principal minors of a matrix that is free of x."""
+        corners = ([row[:k] for row in rows[:k]] for k in range(1, len(rows) + 1))
+        return [self._curve(determinant(part, self._budget).to_dict())[0] for part in corners]
 
     def _curve(self, terms: dict[Any, Any]) -> Curve:
         self._budget.check()

@@ -1,0 +1,1 @@
+"""The poles at the nominal point."""

@@ -1,0 +1,1 @@
+"""The H-infinity norm, by the discriminant of a polynomial in the frequency."""

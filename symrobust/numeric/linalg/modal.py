@@ -1,0 +1,49 @@
+"""Coordinates in which a matrix is diagonal, but for triangular blocks of clustered poles."""
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.csgraph import connected_components
+
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.numeric.linalg.preconditioning import balancing
+
+# A pole with a larger condition number shares a block with its neighbours.
+_MOST_CONDITION = 1e5
+# Poles are neighbours within these shares of their size. The last makes one block of them all.
+_REACHES = (1e-4, 0.03, 0.3, np.inf)
+
+
+def balancing_exponents(A: Array) -> np.ndarray:
+    """This finds ``e`` such that A has a small norm in the coordinates ``x / 2**e``."""
+    return np.asarray(np.frexp(balancing(A))[1] - 1)
+
+
+def modal_basis(A: Array) -> np.ndarray:
+    """This finds eigenvectors, and Schur vectors in place of those that are ill conditioned."""
+    V = np.linalg.eig(A)[1].astype(complex)
+    if _conditions(V).max() <= _MOST_CONDITION:
+        return V
+    T, Q = scipy.linalg.schur(A, output="complex")
+    poles, vectors = np.linalg.eig(T)
+    if not np.array_equal(poles, T.diagonal()):
+        return np.asarray(Q)
+    V = Q @ vectors
+    # Inverting a triangle keeps the conditions of the other poles apart from those of a cluster.
+    ill = np.flatnonzero(_conditions(vectors) > _MOST_CONDITION)
+    gaps, sizes = np.abs(poles[ill, None] - poles[ill]), np.abs(poles[ill])
+    for reach in _REACHES:
+        count, labels = connected_components(~(gaps > reach * np.maximum(sizes, sizes[:, None])))
+        for members in (ill[labels == label] for label in range(count)):
+            chosen = np.isin(np.arange(len(A)), members).astype(np.int32)
+            V[:, members] = scipy.linalg.lapack.ztrsen(chosen, T, Q, job="N")[1][:, : len(members)]
+        if _conditions(V).max() <= 100 * _MOST_CONDITION:
+            return np.asarray(V)
+    return np.asarray(Q)
+
+
+def _conditions(V: np.ndarray) -> Array:
+    """The norms of the inverse's rows, for columns of norm 1."""
+    try:
+        return np.asarray(np.nan_to_num(np.linalg.norm(np.linalg.inv(V), axis=1), nan=np.inf))
+    except np.linalg.LinAlgError:
+        return np.full(len(V), np.inf)

@@ -1,0 +1,134 @@
+"""A system in coordinates where A is nearly diagonal, with bounds on all that is left over."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, fmpq
+
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
+from symrobust.errors import LimitError
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.systems.polynomial_form import PolynomialModel
+from symrobust.verified.linalg.ball import Ball, Numbers, accurate_product
+from symrobust.verified.linalg.matrices import inverse
+from symrobust.verified.model import Expansion
+
+# Powers of the parameter beyond this one go into the tails.
+_ORDER = 3
+# An entry above the diagonal is kept if it has this share of its poles' size.
+_COUPLING = 1e-9
+
+
+class Unproved(LimitError):
+    """A check has failed. That says nothing about the system."""
+
+
+class Coordinates(NamedTuple):
+    """These searches propose a change of coordinates for A. Nothing is assumed of them."""
+
+    # The exponents of a diagonal scaling by powers of two.
+    exponents: Callable[[Array], Numbers]
+    # A basis in which the scaled matrix is nearly diagonal, or else upper triangular.
+    basis: Callable[[Array], Numbers]
+
+
+class Series(NamedTuple):
+    """For every complex t with ``abs(t) <= 1``, a matrix is within ``tail`` of a polynomial."""
+
+    coefficients: list[Numbers]
+    tail: Array
+
+    @property
+    def sizes(self) -> Array:
+        """These bound the entries of the matrix, and those of the sum of its terms' sizes."""
+        return _total(self.tail, *self.coefficients)
+
+
+class ModalForm:
+    """This is a model at ``q = centre + width * t``, for complex t with ``abs(t) <= 1``.
+
+    The model's transfer matrix at ``2**time * s`` is ``2**gain`` times this one's at s. The new A
+    is ``diag(poles(t)) + coupling(t)``. `Unproved` is raised unless the model is defined
+    throughout, and the proposed basis is shown to be regular.
+    """
+
+    def __init__(
+        self, model: PolynomialModel, centre: fmpq, width: fmpq, search: Coordinates, budget: Budget
+    ) -> None:
+        self.discrete, self.states = model.discrete, model.states
+        self.expansions = [Expansion(part, [centre], [width]) for part in model.matrices]
+        A, B, C, D = (
+            sum(np.abs(term.mid) for term in part.numerator().values()) + np.zeros(part.shape)
+            for part in self.expansions
+        )
+        if not all(np.isfinite(part).all() for part in (A, B, C, D)):
+            raise Unproved("The model leaves the range of doubles.")
+        self.scaling = e = np.asarray(search.exponents(A), np.int64)
+        self.time = 0 if self.discrete else _level(A, e - e[:, None]) + len(A).bit_length()
+        inputs, outputs = _level(B, -e[:, None]), _level(C, e)
+        self.gain = inputs + outputs - self.time
+        self.gain = max(self.gain, _level(D, 0)) if D.any() else self.gain
+        self.levels = self.time, self.gain + self.time - outputs, outputs, self.gain
+        places = [e - e[:, None], -e[:, None], e, np.zeros(1, np.int64)]
+        dynamics, into, out_of, self.D = (
+            _series(part, place - level)
+            for part, place, level in zip(self.expansions, places, self.levels, strict=True)
+        )
+        self.balanced = dynamics.coefficients[0]
+        budget.check()
+        V = Ball.of(search.basis(self.balanced))
+        budget.check()
+        W = inverse(V) if V.shape == A.shape else None
+        if W is None:
+            raise Unproved("The modes of A are too nearly dependent for doubles.")
+        self.inverse_sizes = W.magnitudes
+        budget.check()
+        self.B, self.C = _transformed(W, into, None), _transformed(None, out_of, V)
+        T, tail = _transformed(W, dynamics, V)
+        self.poles = [part.diagonal().copy() for part in T]
+        first, *others = (part - np.diag(part.diagonal()) for part in T)
+        sizes = np.abs(self.poles[0])
+        kept = np.triu(np.abs(first) > _COUPLING * np.maximum(sizes, sizes[:, None]))
+        self.coupling = Series([first * kept, *others], _total(first * ~kept, tail))
+        self.coupling_sizes = self.coupling.sizes
+
+
+def _level(sizes: Array, exponents: Numbers | int) -> int:
+    """The exponent of the largest entry after a scaling."""
+    levels = (np.frexp(sizes)[1] + exponents)[sizes > 0]
+    return int(levels.max()) if levels.size else 0
+
+
+def _series(expansion: Expansion, exponents: Numbers | int) -> Series:
+    """For any polynomial P, the quotient ``N/d`` is within ``abs(N - d P) / min abs(d)`` of it."""
+    top = {power: part for (power,), part in expansion.numerator(exponents).items()}
+    with ball_precision(128):
+        bottom = {power: value for (power,), value in expansion.denominator().items()}
+        least = abs(bottom.get(0, arb(0))) - sum((abs(x) for k, x in bottom.items() if k), arb(0))
+        if not least > 0:
+            raise Unproved("A denominator may be 0.")
+        amplification = Ball.number(1 / least).magnitudes
+    d = {power: Ball.number(value) for power, value in bottom.items()}
+    zero, found = Ball.of(np.zeros(expansion.shape)), []
+    for power in range(1 + (_ORDER if max(d) else min(_ORDER, max(top)))):
+        found.append(top.get(power, zero).mid / d[0].mid)
+        for shift, value in d.items():
+            top[power + shift] = top.get(power + shift, zero) - value * found[-1]
+    return Series(found, (Ball.of(_total(*top.values())) * amplification).magnitudes)
+
+
+def _total(*parts: Ball | Numbers) -> Array:
+    """A bound on the sum of the sizes, entry by entry."""
+    return Ball.of(np.array([Ball.of(part).magnitudes for part in parts])).sum(0).magnitudes
+
+
+def _transformed(W: Ball | None, series: Series, V: Ball | None) -> Series:
+    parts, tail = list(map(Ball.of, series.coefficients)), Ball.of(series.tail)
+    if V is not None:
+        parts = [accurate_product(parts[0], V), *(part @ V for part in parts[1:])]
+        tail = tail @ V.magnitudes
+    if W is not None:
+        parts, tail = [W @ part for part in parts], W.magnitudes @ tail
+    return Series([part.mid for part in parts], _total(tail, *(part.rad for part in parts)))

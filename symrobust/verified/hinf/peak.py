@@ -1,0 +1,209 @@
+"""The largest gain over all frequencies, by branch and bound: first in doubles, then in Arb."""
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, fmpq
+
+from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import Bound, binary_exponent, to_fmpq, to_fraction
+from symrobust.results import balls
+from symrobust.results.finding import Finding
+from symrobust.verified.hinf.cells import POLE_TOO_NEAR, Cells
+from symrobust.verified.hinf.modal_form import ModalForm, Unproved
+from symrobust.verified.hinf.precise import Band, PreciseSystem, Taylor, largest_eigenvalue
+from symrobust.verified.hinf.response import Pencil, gains
+from symrobust.verified.linalg.ball import Ball
+
+_ORDER = 5
+# With more cells than the first number, the gain is flat, and only the tolerance is aimed for.
+_MANY_CELLS, _MOST_CELLS = 300, 20_000
+_MOST_BANDS, _MOST_PIECES = 64, 200
+
+
+class Place(NamedTuple):
+    """This is a position on one half of the boundary."""
+
+    half: int
+    position: fmpq
+
+
+class Peak:
+    """This class proves bounds on the largest gain of a form whose step has the width 0.
+
+    The constructor shows that no pole is on the boundary, or raises `Unproved`. Its proof holds
+    also while the coupling shrinks to 0, so the form's diagonal has as many unstable poles as A.
+    """
+
+    def __init__(self, form: ModalForm, tolerance: float, budget: Budget) -> None:
+        self._form, self._budget = form, budget
+        pending, best, kept, uppers = Cells.covering(form), 0.0, [], []
+        self.witness = Place(0, fmpq(0))
+        while len(pending):
+            budget.report("Bounding the gain over frequency")
+            found = gains(form, pending, _ORDER, budget)
+            if found.lower[top := found.lower.argmax()] > best:
+                best, middle = found.lower[top], (pending.low + pending.high)[top, 0] / 2
+                self.witness = Place(int(pending.half[top]), to_fmpq(middle))
+            is_open, is_bounded = found.upper >= best, np.isfinite(found.upper)
+            is_last = is_bounded & (found.upper - found.lower <= 4 * found.noise)
+            if (is_open & ~is_last).sum() > _MANY_CELLS:
+                is_last |= found.upper <= best * (1 + tolerance / 4)
+            if (is_open & ~is_last).sum() > _MOST_CELLS:
+                is_last[:] = True
+            is_last |= pending.is_narrowest
+            if (~is_bounded & (is_last | (pending.shares(form) < 1e-4))).any():
+                raise Unproved(POLE_TOO_NEAR)
+            kept.append(pending[is_open & is_last])
+            uppers.append(found.upper[is_open & is_last])
+            pending = pending[is_open & ~is_last]
+            pending = pending.split(8 if len(pending) * form.D.tail.size < 16 else 2)
+        heights = np.concatenate(uppers)
+        self._lower, self._upper = to_fmpq(best), to_fmpq(heights.max())
+        self._bands = self._merged(Cells.joined(kept)[heights >= best])
+
+    @property
+    def is_stable(self) -> bool:
+        """Both answers are proved."""
+        x, y = (
+            map(Fraction, part.tolist())
+            for part in (self._form.poles[0].real, self._form.poles[0].imag)
+        )
+        pairs = zip(x, y, strict=True)
+        return all(a * a + b * b < 1 if self._form.discrete else a < 0 for a, b in pairs)
+
+    @property
+    def value(self) -> Finding:
+        """These are the bounds so far, in the model's units."""
+        unit = fmpq(2) ** self._form.gain
+        return Finding(to_fraction(self._lower * unit), to_fraction(self._upper * unit))
+
+    @property
+    def bits(self) -> float:
+        """This is about the relative accuracy of the bounds."""
+        width = self._upper - self._lower
+        return -binary_exponent(width / self._upper) - 1 if width else math.inf
+
+    @property
+    def extent(self) -> list[Place]:
+        """Every frequency at which the peak is attained lies between two of these places."""
+        return [Place(band.half, x) for band in self._bands for x in (band.low, band.high)]
+
+    def refine(self, bits: int) -> None:
+        """This narrows the bounds towards so many bits, until a round gains little."""
+        if self.bits >= bits or not self._lower or len(self._bands) > _MOST_BANDS:
+            return
+        if not all(np.isfinite(band.weights).all() for band in self._bands):
+            return
+        with ball_precision(bits + 160):
+            system = PreciseSystem(self._form, self._budget)
+        while (before := self.bits) < bits:
+            self._budget.report("Refining the peak", max(before, 0) / bits)
+            aim = int(min(bits, max(3 * before, 64))) + 12
+            with ball_precision(aim + 148):
+                self._narrow(system, arb(self._lower) * arb((1, -aim)))
+            if self.bits < before + 2:
+                return
+
+    def _narrow(self, system: PreciseSystem, goal: arb) -> None:
+        lower, witness, pieces = self._lower, self.witness, []
+        models = [system.taylor(band, system.proposed_states(band, goal)) for band in self._bands]
+        if not all(model.error.is_finite() for model in models):
+            return
+        for band, model in zip(self._bands, models, strict=True):
+            reached, h, found = highest(model, lower, goal, self._budget)
+            if reached > lower:
+                lower, witness = reached, Place(band.half, band.at(h))
+            pieces.append(found)
+        bands, upper = [], lower
+        for band, model, found in zip(self._bands, models, pieces, strict=True):
+            if left := [piece for piece in found if piece[2] >= lower]:
+                low, high = band.at(min(x[0] for x in left)), band.at(max(x[1] for x in left))
+                is_at_start = low == 0 < high and self._falls_from_start(band, model)
+                bands.append(band._replace(low=low, high=low if is_at_start else high))
+                upper = max(upper, *(piece[2] for piece in left))
+        self._lower, self._upper = lower, min(upper, self._upper)
+        self._bands, self.witness = bands, witness
+
+    def _falls_from_start(self, band: Band, model: Taylor) -> bool:
+        """True proves that the gain is lower throughout the band than at its start, the position 0.
+
+        With H the square of the transfer matrix and g its largest eigenvalue at 0, the function
+        ``p = det(g I - H)`` is even and analytic, and ``p(0) = 0``. If ``abs(p) <= K`` within the
+        radius R, Cauchy's estimate leaves ``p = p2 x^2`` plus at most ``2 K (x/R)^4`` up to R/2. So
+        p has no other zero in the band if it exceeds twice that at the band's end.
+        """
+        start, end = (model.square_at(fmpq(h)) for h in (-1, 1))
+        radius = np.array([[2.0 ** (binary_exponent(band.high) // 4)] * 2])
+        share = Cells(np.array([band.half]), -radius, radius).shares(self._form)[0]
+        radius *= 2.0 ** -math.ceil(math.log2(max(8 * self._form.states * share, 1)))
+        disc = Cells(np.array([band.half]), -radius, radius)
+        size = arb(float(gains(self._form, disc, _ORDER, self._budget).size[0]))
+        ratio, m = arb(band.high) / float(radius[0, 0]), start.nrows()
+        # The squares of the polynomial and of the transfer matrix differ by at most this.
+        doubt = arb(0, (model.error * (2 * size + model.error)).upper())
+        g, K = largest_eigenvalue(start) + doubt, (2 * size**2) ** m
+        # By Weyl's inequality, each of the m factors of the determinant moves by at most that too.
+        p = (-end + g).det().real - m * doubt * (2 * size**2 + 4 * doubt.abs_upper()) ** (m - 1)
+        return bool(2 * ratio < 1 and largest_eigenvalue(end) + doubt < g and p > 4 * K * ratio**4)
+
+    def _merged(self, cells: Cells) -> list[Band]:
+        """Neighbouring cells become one band, with weights of its own."""
+        cells = cells[np.lexsort((cells.low[:, 0], cells.half))]
+        gaps = cells.low[1:, 0] - cells.high[:-1, 0] > 4 * (cells.high - cells.low)[1:, 0]
+        first = np.flatnonzero(np.append(True, gaps | (cells.half[1:] != cells.half[:-1])))
+        hulls = Cells(cells.half[first], cells.low[first], np.maximum.reduceat(cells.high, first))
+        pencil = Pencil(self._form, hulls)
+        y = Ball.of(pencil.checked_weights(pencil.proposed_weights()).T)
+        weights = (y @ self._form.inverse_sizes).magnitudes
+        return [
+            Band(int(half), to_fmpq(low[0]), to_fmpq(high[0]), row)
+            for half, low, high, row in zip(hulls.half, hulls.low, hulls.high, weights, strict=True)
+        ]
+
+    def frequency(self, place: Place, sample_time: fmpq, bits: int) -> tuple[Bound, Bound]:
+        """This encloses a place's frequency, in radians per unit of time."""
+        half, position = place
+        if not self._form.discrete:
+            if half and not position:
+                return math.inf, math.inf
+            value = to_fraction(fmpq(2) ** self._form.time * (1 / position if half else position))
+            return value, value
+        with ball_precision(bits + 32):
+            angle = 2 * arb(position).atan()
+            lower, upper = balls.bounds((arb.pi() - angle if half else angle) / sample_time)
+        return to_fraction(lower), to_fraction(upper)
+
+
+def highest(
+    model: Taylor, known: fmpq, goal: arb, budget: Budget
+) -> tuple[fmpq, fmpq, list[tuple[fmpq, fmpq, fmpq]]]:
+    """This returns a gain that is reached, its h, and pieces with upper bounds on the gain.
+
+    Outside the pieces the gain is below the one reached, or below ``known``. A matrix is within
+    ``curvature * width^2 / 8`` of its chord, and the largest eigenvalue is convex.
+    """
+    curvature, error = model.curvature(), model.error
+    squares: dict[fmpq, arb] = {}
+    reached, place, pending = fmpq(0), fmpq(0), [(fmpq(-1), fmpq(1))]
+    while True:
+        for h in sorted({h for piece in pending for h in piece} - squares.keys()):
+            budget.check()
+            square = largest_eigenvalue(model.square_at(h))
+            squares[h] = square.upper()
+            if square > 0 and (value := balls.bounds(square.sqrt() - error)[0]) > reached:
+                reached, place = value, h
+        sag = curvature * (pending[0][1] - pending[0][0]) ** 2 / 8
+        pieces = [
+            (a, b, balls.bounds((squares[a].max(squares[b]) + sag).abs_upper().sqrt() + error)[1])
+            for a, b in pending
+        ]
+        pieces = [piece for piece in pieces if piece[2] >= max(reached, known)]
+        is_flat = not sag > (goal + error) * max(reached, known)
+        if is_flat or not 0 < len(pieces) <= _MOST_PIECES:
+            return reached, place, pieces
+        pending = [half for a, b, _ in pieces for half in pairwise((a, (a + b) / 2, b))]

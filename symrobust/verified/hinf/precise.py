@@ -1,0 +1,181 @@
+"""The transfer matrix on a short range of frequency, to any number of digits.
+
+The bound is that of `response`, with the residual in Arb. A complex matrix with many rows is kept
+as its real and imaginary parts side by side, since real products are much the faster.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq
+
+from symrobust.base.budget import Budget
+from symrobust.model.algebra.constant_matrix import Array
+from symrobust.model.systems.polynomial_form import PolynomialMatrix
+from symrobust.verified.hinf.cells import HALVES
+from symrobust.verified.hinf.modal_form import ModalForm
+from symrobust.verified.linalg.ball import Ball
+from symrobust.verified.linalg.multiprecision import normalised, to_arb_matrix
+from symrobust.verified.model import Expansion
+
+_MOST_TERMS = 64
+
+
+class Band(NamedTuple):
+    """These are the positions from ``low`` to ``high`` on one half of the boundary."""
+
+    half: int
+    low: fmpq
+    high: fmpq
+    # Throughout the band, these bound the columns of ``C E^-1`` in the balanced coordinates.
+    weights: Array
+
+    def at(self, h: fmpq) -> fmpq:
+        return (self.low * (1 - h) + self.high * (1 + h)) / 2
+
+
+class Taylor(NamedTuple):
+    """For h from -1 to 1 across a band, the transfer matrix is within ``error`` of a polynomial."""
+
+    coefficients: list[acb_mat]
+    error: arb
+
+    def square_at(self, h: fmpq) -> acb_mat:
+        """This is ``P^H P`` for the polynomial P."""
+        value, point = self.coefficients[-1], acb(h)
+        for part in self.coefficients[-2::-1]:
+            value = value * point + part
+        return adjoint(value) * value
+
+    def curvature(self) -> arb:
+        """This bounds the norm of the second derivative of ``P^H P``."""
+        P, total = self.coefficients, arb(0)
+        for k in range(2, 2 * len(P) - 1):
+            first, *rest = (adjoint(P[i]) * P[k - i] for i in range(len(P)) if 0 <= k - i < len(P))
+            total += k * (k - 1) * frobenius(sum(rest, first))
+        return total.upper()
+
+
+class PreciseSystem:
+    """This is a form's system at t = 0, in the form's units and at Arb's working precision."""
+
+    def __init__(self, form: ModalForm, budget: Budget) -> None:
+        self._form, self._budget = form, budget
+        self._A, B, self._C, D = (
+            part.precise_numerator(budget)[0,] * (arb((1, -level)) / part.denominator()[0,])
+            for part, level in zip(form.expansions, form.levels, strict=True)
+        )
+        self._inputs = m = B.ncols()
+        self._B, self._D = (part * to_arb_matrix(np.eye(m, 2 * m)) for part in (B, D))
+
+    def taylor(self, band: Band, states: list[arb_mat]) -> Taylor:
+        """This encloses the transfer matrix, for any polynomial ``states``."""
+        zero = self._B * 0
+        states = states or [zero]
+        residual, X = self._residual(band), [*states, zero]
+        sizes = (self._weighted(band, residual(k, X[k], X[k - 1])) for k in range(len(X)))
+        outputs = [self._C * x + self._D * int(k == 0) for k, x in enumerate(states)]
+        m, error = self._inputs, sum(sizes, arb(0)).upper()
+        rows = ([list(map(acb, row[:m], row[m:])) for row in part.tolist()] for part in outputs)
+        return Taylor(list(map(acb_mat, rows)), error)
+
+    def proposed_states(self, band: Band, goal: arb) -> list[arb_mat]:
+        """This refines the Taylor coefficients of ``E^-1 beta B``, and proves nothing."""
+        form, m, residual = self._form, self._inputs, self._residual(band)
+        a, da, b, db = HALVES[int(form.discrete), band.half]
+        centre, scaling = float(band.at(fmpq(0))), form.scaling[:, None]
+        E = (a + da * centre) * np.eye(form.states) - (b + db * centre) * form.balanced
+        solver, zero, states = np.linalg.inv(E), self._B * 0, list[arb_mat]()
+        while len(states) < _MOST_TERMS:
+            x, last = zero, arb.pos_inf()
+            while True:
+                R = residual(len(states), x, states[-1] if states else zero)
+                size = self._weighted(band, R)
+                if not goal < size < last / 2:
+                    break
+                entries, level = normalised(R)
+                side = entries.scaled(-scaling).mid
+                step = solver @ (side[:, :m] + 1j * side[:, m:])
+                step = np.ldexp(np.hstack([step.real, step.imag]), scaling)
+                x, last = (x + to_arb_matrix(step) * arb((1, level))).mid(), size
+            if x is zero and states:
+                break
+            states.append(x)
+        return states
+
+    def _residual(self, band: Band) -> Callable[[int, arb_mat, arb_mat], arb_mat]:
+        """The residual's coefficient of ``h^k``, from those of X at ``h^k`` and ``h^(k-1)``."""
+        half = list(map(acb, HALVES[int(self._form.discrete), band.half].tolist()))
+        centre, radius, m = band.at(fmpq(0)), (band.high - band.low) / 2, self._inputs
+        one = np.eye(2 * m)
+        unit, turn = to_arb_matrix(one), to_arb_matrix(np.vstack([one[m:], -one[:m]]))
+        a, da, b, db = (
+            unit * z.real + turn * z.imag
+            for start, slope in (half[:2], half[2:])
+            for z in (start + slope * centre, slope * radius)
+        )
+
+        def coefficient(k: int, x: arb_mat, before: arb_mat) -> arb_mat:
+            self._budget.check()
+            found: arb_mat = self._A * (x * b + before * db) - x * a - before * da
+            return found + self._B * (b, db)[k] if k < 2 else found
+
+        return coefficient
+
+    def _weighted(self, band: Band, R: arb_mat) -> arb:
+        """A bound on the norm of ``C E^-1 R``."""
+        entries, level = normalised(R)
+        rows = Ball.of(entries.scaled(-self._form.scaling[:, None]).magnitudes).sum(-1)
+        return arb(float((rows * band.weights).sum().magnitudes)) * arb((1, level))
+
+
+def direct_gain(D: PolynomialMatrix, budget: Budget) -> arb:
+    """This encloses the largest singular value of a matrix without parameters."""
+    expansion = Expansion(D, [fmpq(0)], [fmpq(0)])
+    top = acb_mat(expansion.precise_numerator(budget)[0,])
+    square = largest_eigenvalue(adjoint(top) * top)
+    return square.nonnegative_part().sqrt() / abs(expansion.denominator()[0,])
+
+
+def largest_eigenvalue(H: acb_mat) -> arb:
+    """This encloses the largest eigenvalue of any Hermitian matrix in the balls.
+
+    Rayleigh's quotient is a lower bound. A number is an upper bound if the elimination of its
+    difference from H has positive pivots (Sylvester's criterion).
+    """
+    m = H.nrows()
+    if m == 1:
+        return H[0, 0].real
+    values, vectors = H.mid().eig(right=True, algorithm="approx")
+    top = max(range(m), key=lambda k: values[k].real.mid())
+    v = acb_mat([[vectors[i, top].mid()] for i in range(m)])
+    lower = ((adjoint(v) * H * v)[0, 0].real / (adjoint(v) * v)[0, 0].real).lower()
+    size = frobenius(H)
+    margin = size * arb((1, 16 - ctx.prec)) + 256 * frobenius(H - H.mid())
+    while 0 < margin < size:
+        upper = (lower + margin).upper()
+        if _has_positive_pivots((-H + upper).tolist()):
+            return lower.union(upper)
+        margin *= 2**16
+    return arb(0, size)
+
+
+def _has_positive_pivots(rows: list[list[acb]]) -> bool:
+    while rows:
+        (pivot, *first), *others = rows
+        if not pivot.real > 0:
+            return False
+        ratios = [x / pivot.real for x in first]
+        rows = [[x - lead * y for x, y in zip(row, ratios, strict=True)] for lead, *row in others]
+    return True
+
+
+def adjoint(M: acb_mat) -> acb_mat:
+    found: acb_mat = M.conjugate().transpose()
+    return found
+
+
+def frobenius(M: acb_mat) -> arb:
+    """This bounds the Frobenius norm, and so the spectral norm, from above."""
+    return sum((x.abs_upper() ** 2 for x in M.entries()), arb(0)).upper().sqrt().upper()
