@@ -220,7 +220,7 @@ def test_long_entries_send_two_gains_to_the_fast_path():
     )
     closed = A - B @ np.diag([float(x) for x in worst.witness.values()]) @ C
     norm = np.trace(C @ solve_continuous_lyapunov(closed, -B @ B.T) @ C.T)
-    assert (worst.method, worst.converged) == ("numeric", True)
+    assert (worst.method, worst.guarantee, worst.converged) == ("verified", "proved", True)
     assert float(worst) == pytest.approx(norm, rel=1e-8)
 
 

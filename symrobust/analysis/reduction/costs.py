@@ -23,6 +23,7 @@ from symrobust.numeric.reduction.riccati import Infeasible
 from symrobust.numeric.reduction.riccati_bound import PlantFamily, solved
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.radius_and_worst_case import WorstCase
+from symrobust.results.result import Guarantee
 
 E = TypeVar("E", bound=Enclosure)
 # With several parameters, the worst case is found to 1e-3 above this many states of the error.
@@ -146,7 +147,8 @@ def _answer(
     except LimitError:
         return by("exact", budget)
     is_doubtful = subject.is_ill_conditioned or not found.converged or is_infinite(found.lower)
-    if found.method == "exact" or not is_doubtful:
+    is_settled = found.guarantee is Guarantee.PROVED and found.converged
+    if found.method == "exact" or is_settled or not is_doubtful:
         return found
     try:
         exact = by("exact", budget)

@@ -12,7 +12,7 @@ from flint import fmpq
 from symrobust.analysis import cost
 from symrobust.analysis.answer import Answer
 from symrobust.analysis.bracketing import Bracket, bracket_text, close
-from symrobust.analysis.kernels import numeric_kernel
+from symrobust.analysis.kernels import numeric_kernel, verified_kernel
 from symrobust.analysis.method_choice import by_chosen_method
 from symrobust.analysis.options import DOUBLE_DIGITS, SEARCH_SECONDS, Options, refuse_companion
 from symrobust.analysis.problem import Problem, problem_of
@@ -28,12 +28,15 @@ from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
 
 if TYPE_CHECKING:
+    from symrobust.analysis.proofs.kernel import VerifiedKernel
     from symrobust.analysis.several_parameters.covering import Covering
     from symrobust.analysis.several_parameters.numeric_radius import NumericRadius
     from symrobust.numeric.one_parameter.kernel import NumericKernel
 
 RadiusSearch: TypeAlias = "ExactRadius | NumericRadius"
-_AT_A_POINT = fmpq(1, 10**9)
+LineKernel: TypeAlias = "NumericKernel | VerifiedKernel"
+# Cells in doubles come no closer than this, so rays and points need not.
+_FINEST = fmpq(1, 10**14)
 
 
 @dataclass(frozen=True)
@@ -96,10 +99,10 @@ class NumericBoxKernel(BoxKernel):
     proves: ClassVar[bool] = False
 
     def is_stable_at(self, point: Point) -> bool:
-        return self._on_line(self.problem.at(point), _AT_A_POINT, self.budget).is_stable_at(fmpq(0))
+        return self._on_line(self.problem.at(point), self.budget).is_stable_at(fmpq(0))
 
     def norm_at(self, point: Point) -> Finding:
-        return self._on_line(self.problem.at(point), _AT_A_POINT, self.budget).norm_at(fmpq(0))
+        return self._on_line(self.problem.at(point), self.budget).norm_at(fmpq(0))
 
     def radius_search(self, gauge: Gauge, gamma: fmpq | None, *, performance: bool) -> RadiusSearch:
         from symrobust.analysis.several_parameters.numeric_radius import NumericRadius
@@ -107,7 +110,7 @@ class NumericBoxKernel(BoxKernel):
         tolerance, covering = self.options.tolerance, self.covering(gauge, performance=performance)
 
         def end_of_ray(line: Problem) -> Finding:
-            return self._on_line(line, tolerance / 8, self.budget.quiet()).end_ahead(fmpq(0), gamma)
+            return self._on_line(line, self.budget.quiet()).end_ahead(fmpq(0), gamma)
 
         return NumericRadius(
             self.problem,
@@ -127,14 +130,18 @@ class NumericBoxKernel(BoxKernel):
             self.problem, gauge, self.budget, performance=performance, proves=self.proves
         )
 
-    def _on_line(self, line: Problem, rtol: fmpq, budget: Budget) -> "NumericKernel":
-        return numeric_kernel(line, to_double(rtol), budget)
+    def _on_line(self, line: Problem, budget: Budget) -> LineKernel:
+        return numeric_kernel(line, to_double(self.options.tolerance) / 8, budget)
 
 
 class VerifiedBoxKernel(NumericBoxKernel):
     """The same searches, with each cell, ray and point proved by a check."""
 
     proves = True
+
+    def _on_line(self, line: Problem, budget: Budget) -> LineKernel:
+        rtol = max(self.options.tolerance / 8, _FINEST)
+        return verified_kernel(line, replace(self.options, asked_digits=None, rtol=rtol), budget)
 
 
 def solve_several(
@@ -180,4 +187,4 @@ def solve_several(
         return Answer.of([found], problem, method, min(options.digits, DOUBLE_DIGITS), options)
 
     # A search keeps its bounds when the time runs out, so a proof may use all of it.
-    return by_chosen_method(timed, run, is_cheap, proof_share=1)
+    return by_chosen_method(timed, run, is_cheap, proof_share=1, has_checks=True)

@@ -163,7 +163,7 @@ class NumericRadius:
             self._try_ray(point)
 
     def _try_ray(self, direction: Point) -> bool:
-        """The one-parameter fast path finds the end of the ray, and shows that it fails."""
+        """A kernel for one parameter finds the end of the ray, and shows that it fails."""
         line = self._problem.along(self._gauge.centre, direction)
         end = self._end_of_ray(line)
         if self._performance and self._gamma is None:
@@ -175,7 +175,7 @@ class NumericRadius:
         if is_infinite(end.upper):
             return False
         undefined = line.next_undefined(fmpq(0), 1, self._performance, self._budget.extended(0.1))
-        if end.upper == undefined.upper:
+        if end.upper >= undefined.lower:
             # The model may have the property again just past a pole of an entry.
             notes = (APPROXIMATE_WITNESS,) * (undefined.lower != undefined.upper)
             end = replace(end, cause=undefined.cause, frequency=None, notes=(*end.notes, *notes))

@@ -211,7 +211,7 @@ def _is_known_to_fail(answer: Answer, radius: Finding, gamma: fmpq | None) -> bo
     problem, point = answer.problem, to_fmpq(radius.witness[0])
     if radius.lower == radius.upper:
         return True
-    if answer.method == "numeric" or radius.cause is Cause.UNDEFINED:
+    if answer.method in ("numeric", "verified") or radius.cause is Cause.UNDEFINED:
         is_crossing = radius.cause in (Cause.INSTABILITY, Cause.PERFORMANCE)
         return is_crossing or not problem.is_defined_at((point,))
     budget = answer.options.budget.share(0).extended(0.25)
