@@ -4,7 +4,17 @@ from random import Random
 
 from tests.fuzz.case import Unsuitable
 from tests.fuzz.models import FAMILIES
-from tests.fuzz.questions import dense, intervals, mu, norms, peaks, radii, reduction, regions
+from tests.fuzz.questions import (
+    dense,
+    intervals,
+    mu,
+    nominal,
+    norms,
+    peaks,
+    radii,
+    reduction,
+    regions,
+)
 
 QUESTIONS = {
     draw.__name__: draw
@@ -31,6 +41,8 @@ QUESTIONS = {
         regions.pole_region_bound,
         reduction.reduce_model,
         dense.verified_against_exact,
+        nominal.poles,
+        nominal.hinf_norm,
     )
 }
 

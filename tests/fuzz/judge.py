@@ -1,6 +1,8 @@
 """The checks that every kind of result shares."""
 
 from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
 
 import sympy
 
@@ -55,6 +57,7 @@ class Judge:
                 holds(result, truth), kind, f"{name} {shown(truth)}", shown(result)
             )
         self.width(result, name, scale=scale, open_ended=open_ended)
+        self.printed(result)
         self.deferred.append(lambda: self.closed_form(result, truth))
         return right
 
@@ -70,6 +73,23 @@ class Judge:
             narrow = upper - lower <= self.tolerance * size
         expected = f"{name} with a relative width of {mp.nstr(self.tolerance, 3)}"
         self.require(narrow, "converged but wide", expected, shown(result))
+
+    def printed(self, result):
+        """The bounds support every digit of the text, and ``value`` lies between them."""
+        lower, upper = bounds(result)
+        text = str(result)
+        if mp.isfinite(lower) and mp.isfinite(upper) and not text.startswith("["):
+            half = real(Fraction(10) ** Decimal(text).as_tuple().exponent) / 2
+            number = real(Fraction(text))
+            right = all(within(x, number - half, number + half) for x in (lower, upper))
+            self.require(right, "false digits", shown(result), text)
+        inside = within(real(result.value), lower, upper, mp.mpf(10) ** -(result.digits + 6))
+        self.require(inside, "value outside", shown(result), result.value)
+
+    def guarantee(self, result):
+        """Doubles alone prove nothing."""
+        right = result.guarantee != "proved" or result.method not in ("numeric", "companion")
+        self.require(right, "false guarantee", f"no proof by {result.method}", result.guarantee)
 
     def closed_form(self, result, truth):
         exact = result.exact
@@ -108,12 +128,25 @@ class Judge:
         if result.frequency is not None:
             each = [sorted(unit * x for _, x in loss.arrivals) for loss in losses]
             allowed = [x for found in each for x in (found[:1] if lowest else found)]
-            self.frequency(result.frequency, allowed)
+            self.frequency(result, allowed)
 
     def frequency(self, result, allowed):
-        right = any(holds(result, x) for x in allowed)
+        """The result's frequency holds one of these, and is worth as much as the result."""
+        found = result.frequency
+        right = any(holds(found, x) for x in allowed)
         expected = " or ".join(dict.fromkeys(map(shown, allowed)))
-        self.require(right, "false frequency", expected, shown(result))
+        self.require(right, "false frequency", expected, shown(found))
+        is_alike = found.guarantee == result.guarantee
+        self.require(is_alike, "false guarantee", result.guarantee, f"frequency {shown(found)}")
+        self.width(found, "frequency")
+        self.printed(found)
+
+    def peak_frequency(self, result, attained):
+        """It holds every frequency at which the peak is attained."""
+        for frequency in attained if result.frequency is not None else ():
+            self.frequency(result, [frequency])
+        is_given = result.frequency is not None or not result.converged
+        self.require(is_given, "no witness", "a frequency", None)
 
     def blur(self, result):
         """How far a witness may be from a true one: not at all, unless a note says so."""

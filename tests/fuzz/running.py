@@ -36,12 +36,14 @@ class Outcome:
     failures: list = field(default_factory=list)
     skipped: int = 0
     method: str = "none"
+    reason: str | None = None
     is_proved: bool = False
 
     def __str__(self):
         question, family = labels(self.number)
         lines = [f"--seed {self.seed} --case {self.number}: {question}, {family}"]
         lines.append(f"  import sympy, symrobust as sr; r = {self.call}")
+        lines += [f"  {self.state}: {self.reason}"] * bool(self.reason)
         for failure in self.failures:
             lines.append(f"  {failure.kind}")
             lines += [
@@ -140,18 +142,19 @@ def run_case(case, seed, number, *, timed=False):
     except sr.SymrobustError as error:
         kind = f"false {type(error).__name__}"
         if judge.require(_is_true_refusal(case, error), kind, "an answer", error):
-            outcome.state = "declined"
+            outcome.state, outcome.reason = "declined", str(error)
     except Exception as error:
         judge.failures.append(Failure("crash", "an answer", _described(error)))
     check = case.check or case.undecided
     if result is not None and judge.require(check, "no refusal", "AssumptionError", result):
         outcome.state = "converged" if result.converged else "wide"
-        outcome.is_proved = result.guarantee == "proved"
+        outcome.is_proved, outcome.reason = result.guarantee == "proved", result.reason
         _check(check, judge, result, outcome, timed)
     return outcome
 
 
 def _check(of_result, judge, result, outcome, timed):
+    judge.guarantee(result)
     try:
         of_result(judge, result)
     except sr.SymrobustError as error:

@@ -53,6 +53,9 @@ def number_of(result):
     if isinstance(result, sr.IntervalSet) and result:
         end, put = number_of(result[0])
         return end, lambda new: replace(result, intervals=(put(new), *result[1:]))
+    if isinstance(result, sr.Poles):
+        first, *others = result
+        return first.real, lambda new: replace(result, poles=(replace(first, real=new), *others))
     for name in ("right", "nominal_cost"):
         if hasattr(result, name):
             return getattr(result, name), lambda new, name=name: replace(result, **{name: new})
@@ -105,6 +108,9 @@ def far(witness):
             lambda x: scaled(x, Fraction(101, 100)),
             "false frequency",
         ),
+        ("hinf_norm", "frequency", lambda x: scaled(x, Fraction(101, 100)), "false frequency"),
+        ("worst_case_gain", "frequency", lambda x: scaled(x, 2), "false frequency"),
+        ("nominal_h2_squared", "_estimate", lambda _: Fraction(-1), "value outside"),
         ("region_interval", "edge", lambda _: "another", "false edge"),
         ("nominal_h2_squared", "upper", lambda x: 2 * x, "converged but wide"),
         ("stability_radius", "witness", halved, "false witness"),
@@ -119,7 +125,11 @@ def far(witness):
 def test_a_false_side_value_is_caught(question, name, spoil, kind):
     def suits(found):
         value = getattr(found, name)
-        return found.converged and value is not None and (name != "frequency" or value.lower > 0)
+        return (
+            found.converged
+            and (value is not None or name == "_estimate")
+            and (name != "frequency" or value.lower > 0)
+        )
 
     case, result = true_result(question, suits)
     found, put = number_of(result)

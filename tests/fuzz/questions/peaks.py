@@ -13,7 +13,7 @@ from tests.fuzz.questions.intervals import draw_bound, draw_gain
 from tests.fuzz.questions.mu import COMPLEX_BLOCKS, DOUBLES, check_sizes, draw_columns, shape
 from tests.fuzz.truth.frequencies import crossings, stationary
 from tests.fuzz.truth.matrices import shares
-from tests.fuzz.truth.reals import ACCURACY, SAME, matrix, mp, real, rounded, threshold, within
+from tests.fuzz.truth.reals import SAME, matrix, mp, real, rounded, same, threshold, within
 from tests.fuzz.writing import keywords, system_text
 
 _METHODS = ("auto", "verified", "numeric")
@@ -41,11 +41,11 @@ class _Loop:
     def response(self, angle):
         return self.channel.response(mp.zero, angle)
 
-    def check_frequency(self, judge, result, angles, least):
-        """With a unique witness, the frequency is that of a peak which reaches the bound."""
-        if result.converged and result.frequency is not None:
-            reached = [x for x in angles if abs(self.response(x)) >= least * (1 - ACCURACY)]
-            judge.frequency(result.frequency, [x * self.plant.frequency_unit for x in reached])
+    def check_frequency(self, judge, result, angles):
+        """Every answer grows with the size of the response, so its peaks are those of that."""
+        sizes = {angle: abs(self.response(angle)) for angle in angles}
+        peaks = [angle for angle, size in sizes.items() if same(size, max(sizes.values()))]
+        judge.peak_frequency(result, [angle * self.plant.frequency_unit for angle in peaks])
 
     def check_perturbation(self, judge, result, level):
         """Somewhere in the frequency's bounds, Delta makes the gain reach ``level``."""
@@ -84,8 +84,7 @@ def mu_peak(rng, family):
         right = judge.number(result, truth, scale=loop.peak * mp.norm(loop.u) * mp.norm(loop.v))
         if right and lower and check_sizes(judge, result.delta, loop.blocks, [], 1 / lower):
             loop.check_perturbation(judge, result, mp.inf)
-            if loop.blocks[0][0] < 0:
-                loop.check_frequency(judge, result, angles, lower / loop.shares[0])
+            loop.check_frequency(judge, result, angles)
 
     return Case(f"sr.mu_peak({loop.text}, {loop.blocks}{options})", options, check)
 
@@ -100,6 +99,8 @@ def nu_peak(rng, family):
         right = judge.number(result, truth, scale=1)
         if right and lower and check_sizes(judge, result.delta, loop.blocks, [index], 1 / lower):
             loop.check_perturbation(judge, result, mp.inf)
+            if truth < mp.inf:
+                loop.check_frequency(judge, result, loop.angles)
 
     return Case(f"sr.nu_peak({loop.text}, {loop.blocks}, [{index}]{options})", options, check)
 
@@ -121,9 +122,9 @@ def _with_blocks(rng, family, name, least):
         reach, level = _claim(name, result, size, gain)
         if not level or not 0 < reach < mp.inf:
             return
-        if not loop.blocks:
-            loop.check_frequency(judge, result, loop.angles, level / loop.shares[-1])
-        elif not check_sizes(judge, result.delta, loop.blocks, [], reach):
+        if 0 < truth < mp.inf:
+            loop.check_frequency(judge, result, loop.angles)
+        if loop.blocks and not check_sizes(judge, result.delta, loop.blocks, [], reach):
             return
         if level < mp.inf:
             loop.check_perturbation(judge, result, level)

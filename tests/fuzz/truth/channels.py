@@ -1,13 +1,13 @@
 """One input to one output: a gain over factors of degree 1 and 2, all rational in t."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import prod
 
 import sympy
 
-from tests.fuzz.truth.rational import at, function
+from tests.fuzz.truth.rational import at, exactly_at, function
 from tests.fuzz.truth.reals import mp, real
 from tests.fuzz.truth.transfer import h2_table, multiplied
 
@@ -67,6 +67,26 @@ class Channel:
             root = mp.sqrt(a * a - 4 * b[0]) if b else None
             found += [(-a + root) / 2, (-a - root) / 2] if b else [-a]
         return found
+
+    def frozen(self, point):
+        """The channel at a rational value of t."""
+        factors = tuple(tuple(exactly_at(c, point) for c in factor) for factor in self.factors)
+        return replace(self, factors=factors, gain=exactly_at(self.gain, point))
+
+    def every_pole(self):
+        """Of a frozen channel, each as often as it occurs. A part that is 0 is exactly 0."""
+        found = []
+        for a, *b in self.factors:
+            if b:
+                root = mp.sqrt(at(a * a - 4 * b[0], mp.zero))
+                pair = [(-at(a, mp.zero) + sign * root) / 2 for sign in (1, -1)]
+            found += pair if b and b[0] else [-at(a, mp.zero), *[mp.zero] * len(b)]
+        return found
+
+    def is_stable(self):
+        """Of a frozen channel."""
+        edge = ("radius", 1) if self.discrete else ("decay", 0)
+        return all(at(f, mp.zero) > 0 for f in self.conditions(*edge))
 
     def response(self, point, angle):
         s = mp.expj(angle) if self.discrete else mp.j * angle

@@ -1,6 +1,6 @@
 """The frequencies at which a channel without parameters peaks, or has a real response."""
 
-from tests.fuzz.truth.rational import function, t, zeros
+from tests.fuzz.truth.rational import at, function, t, zeros
 from tests.fuzz.truth.reals import mp
 
 
@@ -24,6 +24,20 @@ def _angles(channel, points):
 def stationary(channel):
     even, odd, square = _parts(channel)
     return _angles(channel, zeros((even**2 + odd**2 * square).diff(t)))
+
+
+def stationary_gains(channel):
+    """Pairs of an angle and the gain there, feedthrough included. The largest is the peak."""
+    (even, odd, square), direct = _parts(channel), function(channel.feedthrough)
+    top = (channel.gain + direct * even) ** 2 + (direct * odd) ** 2 * square
+    squared = top / (even**2 + odd**2 * square)
+    turns = zeros(squared.diff(t))
+    if channel.discrete:
+        pairs = [(mp.acos(x), x) for x in (mp.one, -mp.one, *turns) if abs(x) <= 1]
+    else:
+        pairs = [(mp.sqrt(x), x) for x in (mp.zero, *turns) if x >= 0]
+    limit = [] if channel.discrete else [(mp.inf, abs(at(direct, mp.zero)))]
+    return [(angle, mp.sqrt(abs(at(squared, x)))) for angle, x in pairs] + limit
 
 
 def crossings(channel):

@@ -36,6 +36,11 @@ def at(f, point):
     return _value(f.numer, point) / _value(f.denom, point)
 
 
+def exactly_at(f, point):
+    value = sympy.QQ(point.numerator, point.denominator)
+    return FIELD(f.numer(value)) / FIELD(f.denom(value))
+
+
 def zeros(f):
     return _roots(f.numer)
 

@@ -53,7 +53,7 @@ def nearly_rational(constant):
 
 
 def same(one, other):
-    return abs(one - other) <= SAME * min(abs(one), abs(other))
+    return one == other or abs(one - other) <= SAME * min(abs(one), abs(other))
 
 
 def within(value, low, high, slack=SAME):
