@@ -154,6 +154,10 @@ class RaySearch:
         gain = sum((w.centre * part.entry(*place) for w, part in moving.terms), fmpq_poly())
         start = self._nearest(partial(_is_monotone, gain, moving.bottom.centre))
         first = None if start is None else loop_at(start)
+        if start is not None and first is not None and low_rank.seems_defective(first[2]):
+            # Some feedback parts the multiple poles that it moves.
+            start += math.ldexp(1, self._octave - 2)
+            first = loop_at(start)
         if start is None or first is None:
             return None
         for further in islice(self._loop_distances(*first), 2):

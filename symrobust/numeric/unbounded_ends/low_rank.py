@@ -13,6 +13,8 @@ from symrobust.numeric.linalg.preconditioning import balancing
 _OFFSETS = np.sinh(np.linspace(-6, 6, 25))
 # A relative change of this size is far from failing the check.
 _SMALL_CHANGE = 0.1
+# A pole with a larger condition number leaves the check too few digits.
+_MOST_CONDITION = 1e6
 
 
 def pivots(M: Array, most: int) -> tuple[list[int], list[int]] | None:
@@ -41,6 +43,15 @@ def modes(A: Array, budget: Budget) -> tuple[Matrix, Matrix]:
     balanced = A * (scales.T / scales)
     poles, vectors = budget.run(scipy.linalg.eig, balanced, long=is_long(len(A), budget))
     return poles, scales * vectors
+
+
+def seems_defective(vectors: Matrix) -> bool:
+    """This tells whether the eigenvectors are too near to dependent, however states are scaled."""
+    try:
+        conditions = (np.abs(np.linalg.inv(vectors)).T * np.abs(vectors)).sum(axis=0)
+    except np.linalg.LinAlgError:
+        return True
+    return not conditions.max() < _MOST_CONDITION
 
 
 def separator(response: Matrix, errors: Array, changes: Matrix) -> tuple[Matrix, Matrix]:

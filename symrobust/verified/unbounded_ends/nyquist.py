@@ -20,7 +20,7 @@ from flint import arb, fmpq
 from symrobust.base.budget import Budget
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.verified.linalg.ball import Ball, Numbers
-from symrobust.verified.unbounded_ends.response import RANGE, Response, Series
+from symrobust.verified.unbounded_ends.response import Response, Series
 
 # From values of the response, and the errors and changes of G, this proposes U and V for each.
 Separator = Callable[[Numbers, Array, Numbers], tuple[Numbers, Numbers]]
@@ -59,10 +59,10 @@ def holds_for_every_gain(
     ends = []
     for at_infinity in (False, True):
         series = response.series(at_infinity=at_infinity)
-        end = series and _end(response, series, separator, allowed * _END_SHARE, budget)
-        if not end or not 1 / RANGE <= end <= RANGE:
+        end = _end(response, series, separator, allowed * _END_SHARE, budget) if series else None
+        if end is None:
             return False
-        ends.append(math.frexp(end)[1] - 1)
+        ends.append(end)
     # The octaves between the two ends cover the rest of the axis, and so do their halves.
     halves = np.ldexp(0.5, np.arange(ends[0], -ends[1]))
     # The third share covers the rounding of this product.
@@ -145,8 +145,8 @@ def _separated(
 
 def _end(
     response: Response, series: Series, separator: Separator, allowed: float, budget: Budget
-) -> float | None:
-    """A power of two up to which ``y = abs(x)`` passes, with at most the allowed integral."""
+) -> int | None:
+    """A level such that w, or ``1 / w``, passes up to ``2**level`` with the allowed integral."""
     r, performance = response.loop.rank, len(response.loop.inputs) > 1
     sides = slice(r), slice(r, None)
     places = [(0, 0), (1, 0), (0, 1), (1, 1)][: 4 if performance else 1]
@@ -155,22 +155,23 @@ def _end(
         moments = [M[sides[i], sides[j]] for M in series.moments]
         order = _order(response, moments, (i, j), series.at_infinity, budget)
         blocks.append((order, moments[order:]))
-    for reach in np.ldexp(series.reach, -np.r_[0:6, 6:80:2]).tolist():
+    for level in [*range(-1, -6, -1), *range(-6, -80, -2)]:
         budget.check()
+        reach, end = 2.0**level, int(level - series.level)
         growth, size = _inverse_near_end(*blocks[0], reach, series.at_infinity, separator)
         if not np.isfinite(size):
             continue
         if not performance:
-            return float(reach)
-        # The transfer matrix is at most a y^p + b y^q. At infinity, dw is dy / y^2.
+            return end
+        # The transfer matrix is at most a y^p + b y^q, for y = abs(x). With positive powers at
+        # infinity, its square falls like 1 / w^2.
         out, into, direct = (_frobenius(_summed(moments, reach)) for _, moments in blocks[1:])
         p, q = blocks[3][0], blocks[1][0] + blocks[2][0] - growth
         if min(p, q) < int(series.at_infinity):
             return None
-        level = math.frexp(reach)[1] - 1
         gain = Ball.of(direct).scaled(p * level) + (Ball.of(out) * into * size).scaled(q * level)
-        if (gain * gain).scaled(-level if series.at_infinity else level).magnitudes <= allowed:
-            return float(reach)
+        if (gain * gain).scaled(-end if series.at_infinity else end).magnitudes <= allowed:
+            return end
     return None
 
 

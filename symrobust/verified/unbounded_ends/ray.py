@@ -110,6 +110,10 @@ class OnRay(NamedTuple):
         *tops, bottom = (
             Weight(c / lead, r / abs(lead)) for c, r in zip(centres, radii, strict=True)
         )
+        if bottom.degree == 0 and 0 < (error := bottom.radius[0]) < 1:
+            # A rounded constant moves from the denominator into the weights.
+            tops = [Weight(c, (r + _sizes(c) * error) / (1 - error)) for c, r in tops]
+            bottom = Weight(bottom.centre, fmpq_poly())
         terms = [(top, part) for top, (_, part) in zip(tops, matrix.terms, strict=True)]
         return OnRay(matrix.shape, terms, bottom)
 
@@ -143,8 +147,12 @@ class OnRay(NamedTuple):
     def less_start(self) -> "OnRay":
         """This is the matrix less its value at 0. The denominator must be exact, and not 0."""
         rise = self.bottom.centre / self.bottom.centre[0] - 1
-        sizes = fmpq_poly([abs(value) for value in rise.coeffs()])
+        sizes = _sizes(rise)
         weights = (
             Weight(c - c[0] - rise * c[0], r - r[0] + sizes * r[0]) for (c, r), _ in self.terms
         )
         return self._replace(terms=[(w, M) for w, (_, M) in zip(weights, self.terms, strict=True)])
+
+
+def _sizes(polynomial: fmpq_poly) -> fmpq_poly:
+    return fmpq_poly([abs(value) for value in polynomial.coeffs()])

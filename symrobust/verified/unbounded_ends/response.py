@@ -15,19 +15,20 @@ from symrobust.verified.linalg.matrices import inverse
 from symrobust.verified.unbounded_ends.loop import Loop
 
 # Poles and frequencies stay between this and its reciprocal, so that their squares are normal.
-RANGE = 2.0**200
+_RANGE = 2.0**200
 # These many terms are computed of the Taylor series on a band, and of the series at an end.
-_BAND_TERMS, _END_TERMS = 5, 10
+_BAND_TERMS, _END_TERMS = 5, 24
 
 
 class Series(NamedTuple):
-    """This is ``G = sum(moments[k] x^k)`` for ``abs(x) <= reach``, where x is ``s`` or ``1 / s``.
+    """This is ``G = sum(moments[k] x^k)`` for ``abs(x) <= 1/2``.
 
-    The last ball holds the whole remainder. The other moments are real.
+    Here x is ``2**level`` times ``s`` or ``1 / s``. The last ball holds the whole remainder, and
+    the other moments are real.
     """
 
     moments: list[Ball]
-    reach: float
+    level: int
     at_infinity: bool
 
 
@@ -58,9 +59,9 @@ class Response:
         damping, sizes = np.abs(self._poles.real), Ball.of(self._poles).magnitudes
         # Then no pole of A is on the axis (Bauer and Fike), and Neumann's series converge.
         self.is_valid = bool(
-            damping.min() >= max(1 / RANGE, 8 * self._defect)
+            damping.min() >= max(1 / _RANGE, 8 * self._defect)
             and np.isfinite(self._defect)
-            and sizes.max() <= RANGE
+            and sizes.max() <= _RANGE
         )
 
     def is_narrow(self, centres: Array, halves: Array) -> Numbers:
@@ -94,7 +95,7 @@ class Response:
         for term in terms[2:]:
             G = G.widened(term.magnitudes)
         G = _reshaped(G, -1, *self._shape).widened(self._coupling(2 * sizes)) - self._offset
-        is_valid = (ratios <= 0.5).all(axis=1) & (np.abs(centres) <= RANGE)
+        is_valid = (ratios <= 0.5).all(axis=1) & (np.abs(centres) <= _RANGE)
         G = G.widened(np.where(is_valid, 0, np.inf)[:, None, None])
         return G, _reshaped(terms[1], -1, *self._shape)
 
@@ -115,8 +116,8 @@ class Response:
     def series(self, *, at_infinity: bool) -> Series | None:
         """This expands G about infinity or 0. ``None`` proves nothing.
 
-        The moments are ``C A^(k-1) B`` or ``-C A^(-k-1) B``. In the basis V, the norm of A or of
-        its inverse is at most ``1 / (2 reach)``, so the rest is at most twice its first term.
+        The moments come from ``C A^(k-1) B`` or ``-C A^(-k-1) B``. In the basis V, the norm of A or
+        of its inverse is at most ``2**level``, so the rest is at most twice its first term.
         """
         A, inputs, outputs = self.loop.enclosed
         step = A if at_infinity else inverse(A)
@@ -126,17 +127,16 @@ class Response:
         sizes = np.abs(self._poles)
         level = int(np.frexp(1.25 * (sizes.max() if at_infinity else 1 / sizes.min()))[1])
         moments = [Ball.of(np.zeros(self._shape))] if at_infinity else []
-        vectors = inputs if at_infinity else -(step @ inputs)
+        vectors = inputs.scaled(-level) if at_infinity else -(step @ inputs)
+        step = step.scaled(-level)
         while len(moments) < _END_TERMS:
             moments.append(outputs @ vectors)
             vectors = step @ vectors
         moments[0] = moments[0] - self._offset
         left, right = self._left[:, None, :].norm(), _transposed(self._right)[:, None, :].norm()
-        rest = (Ball.of(left[:, None]) * right).scaled(
-            1 + level * (_END_TERMS + (-1 if at_infinity else 1))
-        )
+        rest = (Ball.of(left[:, None]) * right).scaled(1 + (-level if at_infinity else level))
         last = Ball(np.zeros(self._shape), rest.magnitudes)
-        return Series([*moments, last], 2.0 ** (-level - 1), at_infinity)
+        return Series([*moments, last], level, at_infinity)
 
 
 def _transposed(M: Ball) -> Ball:
