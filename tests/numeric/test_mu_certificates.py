@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_fmpq
 from symrobust.model.specifications.block_structure import read_blocks
 from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.numeric.mu.branch_and_bound import Exclusion, Node, root_box
@@ -75,7 +76,7 @@ def test_a_resonance_that_just_reaches_the_bound_is_not_excluded(damping):
 
     def is_harmless(share):
         search = Exclusion(oscillator(damping), read_blocks([[1, 0]]), Budget(), lambda _: False)
-        return search.run(share * reciprocal_peak, 1000, branch=False)
+        return search.run(to_fmpq(share * reciprocal_peak), 1000, branch=False)
 
     assert is_harmless(1 + 1e-8) is False
     assert is_harmless(1 - 1e-8) is True

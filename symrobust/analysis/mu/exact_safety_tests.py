@@ -84,7 +84,8 @@ def exact_radius_test(
         except SymrobustError:
             return 0
 
-    return lambda size, quick: not quick and to_fraction(size) < radius()
+    # The blocks' ends are rounded to doubles.
+    return lambda size, quick: not quick and to_fraction(size * (1 + fmpq(2) ** -50)) < radius()
 
 
 def _closed(space: StateSpace, dt: SampleTime, structure: Structure) -> UncertainSystem:

@@ -12,7 +12,7 @@ from flint import fmpq
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from symrobust.analysis.bracketing import bracket_text, close
+from symrobust.analysis.mu.checks import MatrixChecks
 from symrobust.analysis.mu.real_blocks import is_small_real_problem, real_mu
 from symrobust.analysis.mu.search import MuSearch
 from symrobust.analysis.mu.shrinking import exactly_shrunk
@@ -51,9 +51,16 @@ def should_branch(structure: Structure, options: Options) -> bool:
 
 
 class Solver:
-    def __init__(self, options: Options, *, prove: bool) -> None:
-        self._options, self._prove = options, prove
+    """``failure`` names a check that refused what doubles passed, if one did."""
+
+    def __init__(self, options: Options, method: str) -> None:
+        self._options, self._prove, self._precise = options, method != "numeric", method == "exact"
+        self._checks: list[MatrixChecks] = []
         self._budget = options.budget.with_default(SEARCH_SECONDS)
+
+    @property
+    def failure(self) -> str | None:
+        return next(filter(None, (checks.failure for checks in self._checks)), None)
 
     def solve(self, M: ComplexMatrix, structure: Structure) -> Part:
         """The largest of the parts' values, with its Delta set into the whole structure."""
@@ -65,7 +72,7 @@ class Solver:
                 M, small, kept = exactly_shrunk(M, structure, self._budget.share(0.5))
         parts = []
         with arithmetic(max(M.shape)):
-            for chosen in irreducible_parts(M.doubles, small):
+            for chosen in irreducible_parts(_pattern(M), small):
                 inner, index = small.part(chosen)
                 part = self._irreducible(M if len(chosen) == len(small) else M[index], inner)
                 parts.append(
@@ -95,13 +102,15 @@ class Solver:
             moderate = M.times(fmpq(2) ** -exponent)
             return _times_power_of_two(self._irreducible(moderate, structure), exponent)
         branch = should_branch(structure, self._options)
+        checks = MatrixChecks(M, structure, precise=self._precise) if self._prove else None
+        self._checks += [checks] if checks else []
         search = MuSearch(
             Constant(M.doubles),
             structure,
             self._options.tolerance,
             self._budget,
             branch=branch,
-            exact=M if self._prove else None,
+            checks=checks,
         )
         scaled = search.bound_at(0.0, min(self._options.double_tolerance, 1e-9))
         if scaled.bound == math.inf and not structure.free.all():
@@ -110,7 +119,7 @@ class Solver:
             alone = _skewed_to_nothing(self.solve(M[index], inner.all_free()))
             if alone.finding.is_infinite:
                 return Part(alone.finding, _embedded(alone.delta, inner, structure, fixed))
-        upper, scalings = self._upper(M, structure, scaled)
+        upper, scalings = self._upper(M, structure, scaled, checks)
         if not upper:
             return Part(Finding.exactly(fmpq(0)), None, scalings)
         reason = None
@@ -132,32 +141,31 @@ class Solver:
                 fmpq(*upper.as_integer_ratio()) if upper < math.inf else 1
             )
             safe = fmpq(0) if upper == math.inf else 1 / fmpq(*upper.as_integer_ratio())
-            bracket = close(search, tolerance, self._budget, partial(describe, search), safe)
+            bracket = search.bracket(tolerance, safe)
             upper, reason = _reciprocal(bracket.safe) if bracket.safe else upper, bracket.reason
         delta = None if search.best is None else search.best.delta
         return Part(Finding(_reciprocal(search.failing), upper, reason), delta, scalings)
 
     def _upper(
-        self, M: ComplexMatrix, structure: Structure, scaled: Scaled
+        self, M: ComplexMatrix, structure: Structure, scaled: Scaled, checks: MatrixChecks | None
     ) -> tuple[Bound, tuple[Scalings, ...]]:
         factors = certificates.structured(structure, scaled.D_out, scaled.D_in, scaled.G)
-        free, fixed = structure.free[structure.w_labels], np.flatnonzero(~structure.free).tolist()
+        fixed = np.flatnonzero(~structure.free).tolist()
         for bound in (
             scaled.bound * (1 + slack)
-            for slack in (0, 1e-12, 1e-9, 1e-6, 1e-2)
+            for slack in (0, 1e-12, 1e-10, 1e-9, 1e-6, 1e-2)
             if scaled.bound < math.inf
         ):
-            levels = np.where(free, bound, 1).tolist()
-            if not self._prove or certificates.holds_scalings(M, structure, factors, levels):
+            if checks is None or checks.holds(factors, bound):
                 return Fraction(bound), (
                     Scalings(M.doubles, structure.code, fixed, *factors, bound),
                 )
         return math.inf, ()
 
 
-def describe(search: MuSearch, safe: fmpq) -> str:
-    lower = fmpq(0) if search.failing is None else 1 / search.failing
-    return f"mu between {bracket_text(lower, 1 / safe if safe else None)}"
+def _pattern(M: ComplexMatrix) -> np.ndarray:
+    """The entries that may not be 0. The doubles of a large product can cancel to that."""
+    return np.asarray(sum(part.magnitudes for part in M.parts) > 0)
 
 
 def _reciprocal(size: fmpq | None) -> Fraction:

@@ -1,13 +1,14 @@
 """Uncertain systems as constant ones with real blocks."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
 
 from symrobust.analysis import assumptions
-from symrobust.analysis.irrationals import ROUNDING_BITS, rounding_values, simplified
+from symrobust.analysis.irrationals import ROUNDING_BITS, irrationals, rounding_values, simplified
 from symrobust.analysis.options import ProgressCallback, read_budget
 from symrobust.analysis.problem import gauge_of
 from symrobust.base.budget import Budget, memory_limit
@@ -16,6 +17,7 @@ from symrobust.exact.mu import lft
 from symrobust.exact.mu.lft import Scaling
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.constant_matrix import Rationals
+from symrobust.model.algebra.irrational import parameter_names
 from symrobust.model.algebra.matrix import ParametricMatrix
 from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.systems.state_space import StateSpace
@@ -23,10 +25,14 @@ from symrobust.model.systems.uncertain_system import UncertainSystem, assemble
 
 
 class Pulled(NamedTuple):
-    """A system without parameters whose first channels are theirs: so many for each name."""
+    """A system without parameters whose first channels are theirs: so many for each name.
+
+    Before those come the channels that ``errors`` close, one for each.
+    """
 
     space: StateSpace
     counts: dict[str, int]
+    errors: tuple[Scalar, ...] = ()
 
 
 def to_lft(
@@ -48,13 +54,51 @@ def to_lft(
     [[-1, 0], [-1, 0]]
     """
     assumptions.require_parameters(system)
-    space, counts = pulled(system, centred_scaling(system), read_budget(timeout, progress))
+    space, counts, _ = pulled(system, centred_scaling(system), read_budget(timeout, progress))
     blocks = [[-count, 0] for count in counts.values()]
     return assemble(space, (), system.dt, system.name, {"blocks": blocks}), [*map(list, blocks)]
 
 
 def pulled(system: UncertainSystem, scaling: Scaling, budget: Budget) -> Pulled:
-    A, B, C, D = space = rational_matrices(system)
+    """Irrational constants are rounded."""
+    return _pulled(rational_matrices(system), scaling, budget)
+
+
+def pulled_exactly(system: UncertainSystem, scaling: Scaling, budget: Budget) -> Pulled:
+    """Irrational constants stay, and those that stand with a parameter are pulled out too.
+
+    Such a constant is its rounded value plus an error, which closes its channels.
+    """
+    space = simplified(system)
+    moving, steady = (space.map(partial(_terms, moving=kind)) for kind in (True, False))
+    values = rounding_values(moving, ROUNDING_BITS)
+    constants = {name: values[name] for name in irrationals(moving)}
+    centres: Scaling = {
+        name: (value.rational or fmpq(0), fmpq(1)) for name, value in constants.items()
+    }
+    (A, B, C, D), counts, _ = _pulled(moving, {**centres, **scaling}, budget)
+    count = sum(counts.values())
+    corners = (0, 0), (0, count), (count, 0), (count, count)
+    whole = (
+        matrix.add(part, matrix.embed(rest, part.shape, *corner))
+        for part, rest, corner in zip((A, B, C, D), steady, corners, strict=True)
+    )
+    errors = (
+        Scalar.variable(name) - value
+        for name, value in constants.items()
+        for _ in range(counts.get(name, 0))
+    )
+    own = {name: count for name, count in counts.items() if name in scaling}
+    return Pulled(StateSpace(*whole), own, tuple(errors))
+
+
+def _terms(M: ParametricMatrix, *, moving: bool) -> ParametricMatrix:
+    terms = matrix.terms(M).items()
+    return ParametricMatrix(M.shape, (t for t in terms if bool(parameter_names(t[0])) == moving))
+
+
+def _pulled(space: StateSpace, scaling: Scaling, budget: Budget) -> Pulled:
+    A, B, C, D = space
     centre = space.map(lambda part: at_point(part, {name: c for name, (c, _) in scaling.items()}))
     if not scaling:
         return Pulled(centre, {})

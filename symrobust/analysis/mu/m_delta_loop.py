@@ -4,45 +4,48 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 
-from symrobust.analysis.assumptions import nominal_instability
-from symrobust.analysis.bracketing import close, compare_with_one
+from symrobust.analysis.bracketing import compare_with_one
+from symrobust.analysis.mu.checks import STABILITY_FAILED, Checks, powers_of_two, stable_response
 from symrobust.analysis.mu.exact_safety_tests import Shortcut
-from symrobust.analysis.mu.irreducible_parts import GAP, describe, irreducible_parts, should_branch
-from symrobust.analysis.mu.lft import pulled
-from symrobust.analysis.mu.realisation import well_conditioned
-from symrobust.analysis.mu.search import MuSearch
+from symrobust.analysis.mu.irreducible_parts import GAP, irreducible_parts, should_branch
+from symrobust.analysis.mu.lft import pulled, pulled_exactly
+from symrobust.analysis.mu.realisation import Realisation
+from symrobust.analysis.mu.search import COVER_ROUNDING, MuSearch
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import gauge_of
 from symrobust.base.budget import OutOfTime
-from symrobust.base.rationals import to_double, to_fmpq, to_fraction
-from symrobust.errors import LimitError, ModelError
+from symrobust.base.precision import ball_precision
+from symrobust.base.rationals import Bound, to_double, to_fmpq, to_fraction
+from symrobust.model.algebra.constant_matrix import checked_double
+from symrobust.model.conversion import to_rational
 from symrobust.model.specifications.block_structure import Block, Structure
-from symrobust.model.specifications.uncertainty_set import scaled
 from symrobust.model.systems.uncertain_system import UncertainSystem
-from symrobust.numeric.linalg.floating_point import EPS, arithmetic
+from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.numeric.mu.frequency_response import Response
 from symrobust.numeric.mu.upper_bound import balanced_scales
+from symrobust.results import balls
 from symrobust.results.finding import Finding
+from symrobust.verified.linalg.ball import Ball
+from symrobust.verified.mu.plant import Plant
 
-_CORNER_PARAMETERS = 6
-# A cover allows for the response's error. This share of a size allows for its own arithmetic.
-_COVER_ROUNDING = Fraction(1, 2**42)
 _UNRELIABLE = "rounding to doubles changes the response near a pole too much"
 _FEW_DIGITS = "doubles give no more digits of the response"
+# A factor for each block's inputs. A float counts with its binary value.
+Scales = tuple[float | fmpq, ...]
 
 
 class Frequency(NamedTuple):
     """The witness's frequency, and bounds on that of the peak itself."""
 
-    witness: float
-    lower: float
-    upper: float
+    witness: Bound
+    lower: Bound
+    upper: Bound
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,21 @@ class Destabilisation:
 
 
 class MDeltaLoop:
-    """The parameters' channels come first. At size 1 each spans ``stretch`` times its range."""
+    """The parameters' channels come first. At size 1 each spans ``stretch`` times its range.
+
+    With ``proved``, the bounds and the nominal stability are checked in balls. ``failure`` then
+    names a check that refused what doubles passed, if one did.
+    """
 
     def __init__(
-        self, system: UncertainSystem, options: Options, stretch: fmpq | None = None
+        self,
+        system: UncertainSystem,
+        options: Options,
+        stretch: fmpq | None = None,
+        *,
+        proved: bool = False,
     ) -> None:
-        self._system, self._options = system, options
+        self._system, self._options, self._proved = system, options, proved
         self._budget = options.budget.with_default(SEARCH_SECONDS)
         self._scaling, extents = {}, {}
         if system.parameters:
@@ -72,30 +84,35 @@ class MDeltaLoop:
             ):
                 width = max(below, above)
                 self._scaling[p.name] = centre, width * (stretch or 1)
-                extents[p.name] = -to_double(below / width), to_double(above / width)
-        space, self._counts = pulled(system, self._scaling, self._budget)
-        self.space = space
+                extents[p.name] = -below / width, above / width
+        source = (pulled_exactly if proved else pulled)(system, self._scaling, self._budget)
+        self._source, self.space, self._counts = source, source.space, source.counts
+        self._limits = [extents[name] for name in self._counts]
         self.own = tuple(
-            Block("real", count, count, False, *extents[name])
+            Block("real", count, count, False, *map(to_double, extents[name]))
             for name, count in self._counts.items()
         )
         self.shortcut: Shortcut | None = None
-        self._paths = _paths(*map(np.asarray, space))
+        self.failure: str | None = None
         # Whether to bound the frequency of a peak, which takes one more cover of the axis.
         self.locates = True
-        with arithmetic(space.A.shape[0]):
-            self._arrays = well_conditioned(
-                space, float(system.dt), options.double_tolerance, self._budget.share(0.5)
+
+    @cached_property
+    def _realisation(self) -> Realisation:
+        sample_time, tolerance = float(self._system.dt), self._options.double_tolerance
+        with arithmetic(self.space.A.shape[0]):
+            return Realisation(
+                self._source, sample_time, tolerance, self._budget, proved=self._proved
             )
 
     def destabilisation(
-        self, blocks: tuple[Block, ...], scales: tuple[float, ...] | None = None
+        self, blocks: tuple[Block, ...], scales: Scales | None = None
     ) -> Destabilisation:
         """``blocks`` begin with ``own``, and close the first channels. ``scales`` multiply them."""
         structure = Structure(blocks)
         gains = _gains(structure, scales)
         size, delta, frequency = Finding.infinite(), None, None
-        with arithmetic(len(self._arrays[0])):
+        with arithmetic(self.space.A.shape[0]):
             if not structure.free.all():
                 # If the fixed blocks do harm alone, the free ones need no size at all.
                 fixed = np.flatnonzero(~structure.free).tolist()
@@ -116,7 +133,7 @@ class MDeltaLoop:
                     )
         if delta is None:
             return Destabilisation(size)
-        delta, own = delta * gains[:, None], sum(self._counts.values())
+        delta, own = delta * gains.mid[:, None], sum(self._counts.values())
         shares = {
             name: delta[w.start, w.start].real
             for name, w in zip(self._counts, structure.w, strict=False)
@@ -127,48 +144,91 @@ class MDeltaLoop:
         }
         return Destabilisation(size, delta[own:, own:], values, frequency)
 
-    def response(self, structure: Structure, scales: tuple[float, ...] | None) -> Response:
+    def response(self, structure: Structure, scales: Scales | None) -> Response:
         """What the blocks see, for the same arguments as `destabilisation`."""
         outputs, inputs = map(np.arange, structure.shape)
-        return self._balanced(structure, outputs, inputs, _gains(structure, scales))[0]
+        plant = self._realisation.best.part(outputs, inputs, _gains(structure, scales))
+        return self._response(self._balanced(plant, structure)[0])
 
-    def _balanced(
-        self, structure: Structure, outputs: np.ndarray, inputs: np.ndarray, gains: np.ndarray
-    ) -> tuple[Response, float]:
-        """These channels' response, scaled as the blocks allow, and about how large it is."""
-        A, B, C, D = self._arrays
-        B, C = B[:, inputs] * gains[inputs], C[outputs]
-        D = D[np.ix_(outputs, inputs)] * gains[inputs]
-        sample_time, budget = float(self._system.dt), self._budget
-        rough = Response(A, B, C, D, sample_time, budget)
+    def _response(self, plant: Plant) -> Response:
+        A, B, C, D = (part.mid for part in plant)
+        return Response(A, B, C, D, float(self._system.dt), self._budget)
+
+    def _balanced(self, plant: Plant, structure: Structure) -> tuple[Plant, float]:
+        """The plant, scaled as the blocks allow, and about how large its response is."""
+        rough = self._response(plant)
         samples = [0.7, *np.quantile(np.abs(rough.poles), [0, 0.5, 1]).tolist()]
-        sizes = np.abs(D) + np.sum([np.abs(rough.at(x)) for x in samples], axis=0)
+        sizes = np.abs(rough.D) + np.sum([np.abs(rough.at(x)) for x in samples], axis=0)
         z, w = balanced_scales(sizes, structure)
-        response = Response(A, B / w, C * z[:, None], D * z[:, None] / w, sample_time, budget)
-        return response, float((sizes * z[:, None] / w).max() or 1)
+        level = float((sizes * z[:, None] / w).max() or 1)
+        return plant.balanced(structure, powers_of_two(w)), level
 
     def _search(
-        self, whole: Structure, chosen: list[int], gains: np.ndarray, *, up_to_one: bool
+        self, whole: Structure, chosen: list[int], gains: Ball, *, up_to_one: bool
     ) -> tuple[Finding, np.ndarray | None, Frequency | None]:
         """For some of the blocks. With ``up_to_one`` they are free, and only size 1 matters."""
         structure, (outputs, inputs) = whole.part(chosen)
         structure = structure.all_free() if up_to_one else structure
         options, budget = self._options, self._budget
         outputs, inputs = outputs.ravel(), inputs.ravel()
-        if not irreducible_parts(self._paths[np.ix_(outputs, inputs)], structure):
-            return Finding.infinite(), None, None
         try:
-            response, level = self._balanced(structure, outputs, inputs, gains)
-            if not response.is_reliable():
-                return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
+            paths = self._realisation.paths[np.ix_(outputs, inputs)]
+            has_loops = irreducible_parts(paths, structure)
+            # Without loops only the stability needs a proof, which the search of all blocks gives.
+            if not has_loops and (not self._proved or len(chosen) < len(whole)):
+                return Finding.infinite(), None, None
+            plant, level = self._balanced(
+                self._realisation.best.part(outputs, inputs, gains[inputs]), structure
+            )
+            response = self._response(plant)
+            checks = self._checks(plant, response, structure, chosen)
+            if checks is None and (self._proved or not response.is_reliable()):
+                return Finding(Fraction(0), math.inf, self.failure or _UNRELIABLE), None, None
         except OutOfTime:
             return Finding(Fraction(0), math.inf, budget.expiry_reason), None, None
         except (OverflowError, np.linalg.LinAlgError):
             return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
+        if not has_loops:
+            return Finding.infinite(), None, None
+        if checks is not None and not response.is_reliable():
+            return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
+        branch = should_branch(structure, options)
         search = MuSearch(
-            response, structure, options.tolerance, budget, branch=should_branch(structure, options)
+            response, structure, options.tolerance, budget, branch=branch, checks=checks
         )
         search.horizon = to_fmpq(1e6 / level)
+        size = self._least_size(search, up_to_one=up_to_one)
+        if checks is not None:
+            self.failure = self.failure or checks.failure
+        if search.best is None:
+            return size, None, None
+        delta = np.zeros(whole.shape[::-1], complex)
+        delta[np.ix_(inputs, outputs)] = search.best.delta
+        # Free parameters move out with the bound, so that they are on the far side of the boundary.
+        for index, block in zip(chosen, structure, strict=True):
+            if index < len(self.own) and not block.fixed:
+                delta[whole.w[index]] *= to_double(to_fmpq(size.upper)) / search.best.size
+        window = 0.0, math.inf
+        if self.locates and (not up_to_one or size.upper <= 1):
+            window = search.window()
+        at = response.true_frequency(search.best.frequency)
+        low, high = (self._true_frequency(response, x) for x in window)
+        return size, delta, Frequency(at if at == math.inf else Fraction(at), low.lower, high.upper)
+
+    def _checks(
+        self, plant: Plant, response: Response, structure: Structure, chosen: list[int]
+    ) -> Checks | None:
+        if not self._proved:
+            return None
+        family = stable_response(plant, response, self._budget, discrete=bool(self._system.dt))
+        if family is None:
+            self.failure = STABILITY_FAILED
+            return None
+        own, unit = self._limits, (fmpq(-1), fmpq(1))
+        return Checks(family, structure, [own[i] if i < len(own) else unit for i in chosen])
+
+    def _least_size(self, search: MuSearch, *, up_to_one: bool) -> Finding:
+        tolerance, budget = self._options.tolerance, self._budget
         if up_to_one:
             bracket = compare_with_one(search, budget)
         else:
@@ -176,54 +236,34 @@ class MDeltaLoop:
             with suppress(OutOfTime):
                 search.start()
             # No cover gets closer to the witness than the response's own error.
-            aim = max(options.tolerance * 3 / 4, to_fmpq(8 * search.response_error))
-            bracket = close(search, min(aim, fmpq(7, 8)), budget, partial(describe, search))
+            aim = max(tolerance * 3 / 4, to_fmpq(8 * search.response_error))
+            bracket = search.bracket(min(aim, fmpq(7, 8)))
         reason = GAP if bracket.reason and budget.remaining != 0 else bracket.reason
         safe = to_fraction(bracket.safe)
-        if search.best is None or search.failing is None:
-            return Finding(safe, math.inf, reason), None, None
-        if not up_to_one:
-            safe *= 1 - _COVER_ROUNDING
-        size = Finding(safe, to_fraction(search.failing) * (1 + Fraction(search.response_error)))
-        if up_to_one or not size.is_within(to_fraction(options.tolerance)):
-            size = replace(size, reason=reason or (None if up_to_one else _FEW_DIGITS))
-        delta = np.zeros(whole.shape[::-1], complex)
-        delta[np.ix_(inputs, outputs)] = search.best.delta
-        window = 0.0, math.inf
-        if self.locates and (not up_to_one or size.upper <= 1):
-            window = search.window(budget)
-        at, low, high = map(response.true_frequency, (search.best.frequency, *window))
-        return size, delta, Frequency(at, low * (1 - 4 * EPS), high * (1 + 4 * EPS))
+        if search.failing is None:
+            return Finding(safe, math.inf, reason)
+        if not (up_to_one or self._proved):
+            safe *= to_fraction(1 - COVER_ROUNDING)
+        size = Finding(safe, to_fraction(search.failing))
+        if up_to_one or not size.is_within(to_fraction(tolerance)):
+            return replace(size, reason=reason or (None if up_to_one else _FEW_DIGITS))
+        return size
+
+    def _true_frequency(self, response: Response, frequency: float) -> Finding:
+        """`Response.true_frequency`, rounded outward. The rate is a power of two."""
+        sample_time = self._system.dt
+        if not sample_time or not frequency:
+            if frequency == math.inf:
+                return Finding.infinite()
+            return Finding.exactly(to_fmpq(frequency) * to_fmpq(response.rate))
+        with ball_precision(64):
+            angle = arb.pi() if frequency == math.inf else 2 * arb(frequency).atan()
+            low, high = balls.bounds(angle / arb(to_rational(sample_time * 1, "dt")))
+        return Finding(to_fraction(low), to_fraction(high))
 
 
-def _gains(structure: Structure, scales: tuple[float, ...] | None) -> np.ndarray:
-    return np.asarray(np.array(scales or [1.0] * len(structure))[structure.w_labels])
-
-
-def _paths(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> np.ndarray:
-    """For each output and input, whether any chain of nonzero entries joins them."""
-    reached, links = B != 0, (A != 0).astype(float)
-    while ((further := reached | (links @ reached > 0)) != reached).any():
-        reached = further
-    return np.asarray(((C != 0).astype(float) @ reached > 0) | (D != 0))
-
-
-def unstable_corner(
-    system: UncertainSystem, stretch: fmpq, options: Options
-) -> dict[str, Fraction] | None:
-    """A range often ends exactly on the boundary, where doubles cannot decide."""
-    if not 0 < len(system.parameters) <= _CORNER_PARAMETERS:
-        return None
-    gauge, names = gauge_of(system), [parameter.name for parameter in system.parameters]
-    for corner in gauge.corners():
-        values = dict(
-            zip(names, map(to_fraction, gauge.absolute(scaled(corner, stretch))), strict=True)
-        )
-        try:
-            if nominal_instability(system.at(**values), options):
-                return values
-        except ModelError:
-            return values
-        except LimitError:
-            continue
-    return None
+def _gains(structure: Structure, scales: Scales | None) -> Ball:
+    factors = [x if isinstance(x, fmpq) else to_fmpq(x) for x in scales or [1.0] * len(structure)]
+    for factor in factors:
+        checked_double(factor)
+    return Ball.joined(np.array, list(map(Ball.number, factors)))[structure.w_labels]

@@ -8,6 +8,7 @@ from typing import Any
 from symrobust.analysis.cost import PROVED_MU_ORDER
 from symrobust.analysis.guarantee import guarantee_of, step_of
 from symrobust.analysis.irrationals import finely_rounded
+from symrobust.analysis.mu.fallback import Attempt, proved_or_numerical
 from symrobust.analysis.mu.irreducible_parts import Part, Solver
 from symrobust.analysis.options import (
     DOUBLE_DIGITS,
@@ -47,8 +48,9 @@ def mu(
     blocks : list of pairs
         MATLAB's code: ``[-r, 0]`` is a real scalar repeated r times, ``[r, 0]`` a complex one,
         and ``[r, c]`` a full complex block with r rows and c columns in Delta.
-    method : {"auto", "exact", "numeric"}
-        ``"exact"`` checks the evidence in ball arithmetic, as ``"auto"`` does up to order 30.
+    method : {"auto", "exact", "verified", "numeric"}
+        ``"exact"`` checks the evidence in many digits, and ``"verified"`` in balls of doubles.
+        ``"auto"`` takes the first up to order 30, and the second above that.
     timeout : float, optional
         For branch and bound on the real blocks. Without it that runs, for up to 60 s, only
         where it can close the gap.
@@ -109,23 +111,35 @@ def _of_matrix(source: Any, structure: Structure, options: Options) -> Perturbed
     M = finely_rounded(read_complex(source), options.bits + _SPARE_BITS)
     require_fit(structure, M.shape, "M")
     small = max(M.shape) <= PROVED_MU_ORDER or options.exceeds_doubles
-    prove = options.method == "exact" or (options.method == "auto" and small)
-    found = Solver(options, prove=prove).solve(M, structure)
-    finding, skewed = found.finding, not structure.free.all()
-    method = "exact" if prove else "numeric"
-    return Perturbed(
-        lower=finding.lower,
-        upper=finding.upper,
-        digits=options.digits if prove else min(options.digits, DOUBLE_DIGITS),
-        guarantee=guarantee_of(step_of(method)),
-        method=method,
-        reason=finding.reason,
-        notes=(_ROUNDED_NOTE,) * bool(M.symbols),
-        delta=found.delta,
-        scalings=found.scalings,
-        _closed_form=lazy_form(finding, options.budget.timeout),
-        _check=partial(_through_mu, M, structure, found) if skewed else None,
-        _question=Question("nu" if skewed else "mu"),
+    proof = (
+        "exact" if options.method == "exact" or (options.method == "auto" and small) else "verified"
+    )
+    skewed = not structure.free.all()
+
+    def solve(proved: bool) -> Attempt:
+        method = proof if proved else "numeric"
+        solver = Solver(options, method)
+        found = solver.solve(M, structure)
+        result = Perturbed(
+            lower=found.finding.lower,
+            upper=found.finding.upper,
+            digits=options.digits if method == "exact" else min(options.digits, DOUBLE_DIGITS),
+            guarantee=guarantee_of(step_of(method)),
+            method=method,
+            reason=found.finding.reason,
+            notes=(_ROUNDED_NOTE,) * bool(M.symbols),
+            delta=found.delta,
+            scalings=found.scalings,
+            _closed_form=lazy_form(found.finding, options.budget.timeout),
+            _check=partial(_through_mu, M, structure, found) if skewed else None,
+            _question=Question("nu" if skewed else "mu"),
+        )
+        return result, solver.failure
+
+    return (
+        solve(True)[0]
+        if proof == "exact" and options.method != "numeric"
+        else proved_or_numerical(options, solve)
     )
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from symrobust.analysis import assumptions
 from symrobust.analysis.assumptions import nominal_instability
-from symrobust.analysis.guarantee import StepKind, guarantee_of
+from symrobust.analysis.guarantee import guarantee_of, step_of
 from symrobust.analysis.irrationals import irrationals
 from symrobust.analysis.mu.exact_safety_tests import exact_radius_test
+from symrobust.analysis.mu.fallback import Attempt, proved_or_numerical
 from symrobust.analysis.mu.m_delta_loop import Destabilisation, Frequency, MDeltaLoop
 from symrobust.analysis.options import (
     DOUBLE_DIGITS,
@@ -53,7 +54,8 @@ def mu_peak(
     Returns
     -------
     Perturbed
-        ``"numerical"``, with the perturbation and its frequency.
+        With the perturbation and its frequency. Both bounds and the nominal stability are
+        ``"proved"``, unless the method is ``"numeric"`` or a note names a check that failed.
 
     Examples
     --------
@@ -90,7 +92,7 @@ def _peak(
     system: UncertainSystem, structure: Structure, options: Options, *, own_fixed: bool = False
 ) -> Perturbed:
     assumptions.require_system(system)
-    require_numerical(options)
+    refuse_exact(options)
     shape = matrices(system).D.shape
     if (
         structure.code != system.settings.get("blocks")
@@ -98,21 +100,25 @@ def _peak(
     ):
         require_fit(structure, shape, "the system, outputs by inputs,")
     require_stable(system, options)
-    loop = MDeltaLoop(system, options)
-    blocks = (*(replace(block, fixed=own_fixed) for block in loop.own), *structure)
-    if not irrationals(matrices(system)):
-        # The loop's constants are rounded, so an exact test would be about another system.
-        loop.shortcut = exact_radius_test(loop.space, system.dt, Structure(blocks), options)
-    destabilisation = loop.destabilisation(blocks)
-    asked = Question("nu_peak" if own_fixed else "mu_peak", system, blocks=blocks)
-    return peak_result(asked, reciprocal(destabilisation.size), destabilisation, options)
+
+    def solve(proved: bool) -> Attempt:
+        loop = MDeltaLoop(system, options, proved=proved)
+        blocks = (*(replace(block, fixed=own_fixed) for block in loop.own), *structure)
+        if not irrationals(matrices(system)):
+            loop.shortcut = exact_radius_test(loop.space, system.dt, Structure(blocks), options)
+        found = loop.destabilisation(blocks)
+        asked = Question("nu_peak" if own_fixed else "mu_peak", system, blocks=blocks)
+        return peak_result(asked, reciprocal(found.size), found, options, proved), loop.failure
+
+    return proved_or_numerical(options, solve)
 
 
-def require_numerical(options: Options) -> None:
+def refuse_exact(options: Options) -> None:
     refuse_companion(options)
     if options.method == "exact":
         raise ModelError(
-            "method: A search over frequency has no exact path, but hinf_interval has."
+            "method: A search over frequency has no exact path, but hinf_interval has. "
+            "The method 'verified' proves its bounds too."
         )
 
 
@@ -141,7 +147,8 @@ def _assumed_ranges(system: UncertainSystem) -> list[str]:
 
 
 def _frequency(found: Frequency, labels: dict[str, Any], options: Options) -> Enclosure:
-    at, lower, upper = (x if x == math.inf else Fraction(x) for x in found)
+    at, lower, upper = found
+    at = min(max(at, lower), upper)
     is_narrow = Finding(lower, upper).is_within(to_fraction(options.tolerance))
     reason = (
         None if is_narrow else "a peak is flat, so its frequency has fewer digits than its height"
@@ -150,11 +157,16 @@ def _frequency(found: Frequency, labels: dict[str, Any], options: Options) -> En
 
 
 def peak_result(
-    asked: Question, value: Finding, destabilisation: Destabilisation, options: Options
+    asked: Question,
+    value: Finding,
+    destabilisation: Destabilisation,
+    options: Options,
+    proved: bool,
 ) -> Perturbed:
+    method = "verified" if proved else "numeric"
     labels: dict[str, Any] = {
-        "guarantee": guarantee_of(StepKind.FLOATING_POINT),
-        "method": "numeric",
+        "guarantee": guarantee_of(step_of(method)),
+        "method": method,
         "digits": min(options.digits, DOUBLE_DIGITS),
     }
     return Perturbed(

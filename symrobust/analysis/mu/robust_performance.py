@@ -1,6 +1,8 @@
 """The three questions of robust performance of Fan and Tits (1992)."""
 
+import math
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,13 @@ from flint import fmpq
 from symrobust.analysis import assumptions
 from symrobust.analysis.assumptions import nominal_instability
 from symrobust.analysis.mu.exact_safety_tests import exact_gain_test
-from symrobust.analysis.mu.m_delta_loop import Destabilisation, MDeltaLoop, unstable_corner
+from symrobust.analysis.mu.fallback import Attempt, proved_or_numerical
+from symrobust.analysis.mu.instability import is_proved_unstable, unstable_corner
+from symrobust.analysis.mu.m_delta_loop import Destabilisation, MDeltaLoop
 from symrobust.analysis.mu.over_frequency import (
     peak_result,
     reciprocal,
-    require_numerical,
+    refuse_exact,
     require_stable,
 )
 from symrobust.analysis.options import Options, ProgressCallback, read_options, read_positive
@@ -30,6 +34,8 @@ from symrobust.model.systems.uncertain_system import UncertainSystem, matrices
 from symrobust.results.finding import Finding
 from symrobust.results.mu import Perturbed
 from symrobust.results.question import Question
+
+_UNPROVED = "the check of the nominal instability failed in doubles"
 
 
 def performance_margin(
@@ -62,10 +68,14 @@ def performance_margin(
     options = read_options(digits, rtol, method, timeout, progress)
     given, performance = _channels(system, blocks, options)
     require_stable(system, options)
-    loop = MDeltaLoop(system, options)
-    asked = Question("performance_margin", system, blocks=(*loop.own, *given, performance))
-    destabilisation = loop.destabilisation(asked.blocks)
-    return peak_result(asked, destabilisation.size, _without(destabilisation, performance), options)
+
+    def solve(proved: bool) -> Attempt:
+        loop = MDeltaLoop(system, options, proved=proved)
+        asked = Question("performance_margin", system, blocks=(*loop.own, *given, performance))
+        found = _without(loop.destabilisation(asked.blocks), performance)
+        return peak_result(asked, found.size, found, options, proved), loop.failure
+
+    return proved_or_numerical(options, solve)
 
 
 def worst_case_gain(
@@ -119,26 +129,30 @@ def largest_uncertainty(
     require_stable(system, options)
     if not (given or system.parameters):
         raise AssumptionError("The system has no uncertainty. Give it parameters, or blocks.")
-    loop = MDeltaLoop(system, options)
-    free = (*loop.own, *given)
-    scales = (1.0,) * len(free) + (to_double(1 / bound),)
-    closing = (*free, replace(performance, fixed=True))
-    destabilisation = loop.destabilisation(closing, scales)
-    asked = Question(
-        "largest_uncertainty", system, to_fraction(bound), blocks=closing, scales=scales
-    )
-    notes = ("the nominal gain is not below the bound",) * (destabilisation.size.upper == 0)
-    return peak_result(
-        asked,
-        replace(destabilisation.size, notes=(*destabilisation.size.notes, *notes)),
-        _without(destabilisation, performance),
-        options,
-    )
+
+    def solve(proved: bool) -> Attempt:
+        loop = MDeltaLoop(system, options, proved=proved)
+        free = (*loop.own, *given)
+        scales = (fmpq(1),) * len(free) + (1 / bound,)
+        closing = (*free, replace(performance, fixed=True))
+        found = _without(loop.destabilisation(closing, scales), performance)
+        asked = Question(
+            "largest_uncertainty",
+            system,
+            to_fraction(bound),
+            blocks=closing,
+            scales=tuple(map(to_double, scales)),
+        )
+        notes = ("the nominal gain is not below the bound",) * (found.size.upper == 0)
+        size = replace(found.size, notes=(*found.size.notes, *notes))
+        return peak_result(asked, size, found, options, proved), loop.failure
+
+    return proved_or_numerical(options, solve)
 
 
 def gain_bounds(system: UncertainSystem, rtol: float, budget: Budget) -> Finding:
     """The H-infinity norm of a system without parameters."""
-    options = Options(None, to_fmpq(rtol), "auto", budget)
+    options = Options(None, to_fmpq(rtol), "numeric", budget)
     gain = _worst_gain(system, None, fmpq(1), options, locates=False)
     return Finding(gain.lower, gain.upper, gain.reason)
 
@@ -149,33 +163,37 @@ def _worst_gain(
     given, performance = _channels(system, blocks, options)
     unstable = nominal_instability(system, options)
     zero = np.zeros(Structure(given).shape[::-1], complex) if given else None
-    if unstable is not None:
+
+    def solve_unstable(proved: bool) -> Attempt:
         nominal = {parameter.name: parameter.nominal for parameter in system.parameters}
-        destabilisation = Destabilisation(Finding.infinite(), zero, nominal)
-        return peak_result(
-            Question("worst_case_gain", system),
-            Finding.infinite(unstable),
-            destabilisation,
-            options,
+        asked = Question("worst_case_gain", system)
+        if proved and not is_proved_unstable(system, options):
+            unknown = Finding(Fraction(0), math.inf, _UNPROVED)
+            return peak_result(asked, unknown, Destabilisation(unknown), options, proved), _UNPROVED
+        found = Destabilisation(Finding.infinite(), zero, nominal)
+        return peak_result(asked, Finding.infinite(str(unstable)), found, options, proved), None
+
+    def solve(proved: bool) -> Attempt:
+        loop = MDeltaLoop(system, options, stretch, proved=proved)
+        loop.locates = locates
+        loop.shortcut = None if given else exact_gain_test(system, stretch, options)
+        held = tuple(replace(block, fixed=True) for block in (*loop.own, *given))
+        scales = (fmpq(1),) * len(loop.own) + (stretch,) * len(given) + (fmpq(1),)
+        found = _without(loop.destabilisation((*held, performance), scales), performance)
+        asked = Question(
+            "worst_case_gain",
+            system,
+            blocks=(*held, performance),
+            scales=tuple(map(to_double, scales)),
+            stretch=stretch,
         )
-    loop = MDeltaLoop(system, options, stretch)
-    loop.locates = locates
-    loop.shortcut = None if given else exact_gain_test(system, stretch, options)
-    held = tuple(replace(block, fixed=True) for block in (*loop.own, *given))
-    scales = (1.0,) * len(loop.own) + (to_double(stretch),) * len(given) + (1.0,)
-    asked = Question(
-        "worst_case_gain", system, blocks=(*held, performance), scales=scales, stretch=stretch
-    )
-    destabilisation = loop.destabilisation(asked.blocks, scales)
-    undecided = destabilisation.size.upper and not destabilisation.size.lower
-    corner = unstable_corner(system, stretch, options) if undecided else None
-    if corner is not None:
-        return peak_result(
-            asked, Finding.infinite(), Destabilisation(Finding.infinite(), zero, corner), options
-        )
-    return peak_result(
-        asked, reciprocal(destabilisation.size), _without(destabilisation, performance), options
-    )
+        value, undecided = reciprocal(found.size), found.size.upper and not found.size.lower
+        corner = unstable_corner(system, stretch, options, proved=proved) if undecided else None
+        if corner is not None:
+            value, found = Finding.infinite(), Destabilisation(Finding.infinite(), zero, corner)
+        return peak_result(asked, value, found, options, proved), loop.failure
+
+    return proved_or_numerical(options, solve if unstable is None else solve_unstable)
 
 
 def _channels(
@@ -183,7 +201,7 @@ def _channels(
 ) -> tuple[tuple[Block, ...], Block]:
     """The blocks given, and the full block across the channels that they leave."""
     assumptions.require_system(system)
-    require_numerical(options)
+    refuse_exact(options)
     given = (
         Structure(())
         if blocks is None or (hasattr(blocks, "__len__") and not len(blocks))

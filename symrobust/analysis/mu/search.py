@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from symrobust.analysis.bracketing import Outcome
+from symrobust.analysis.bracketing import Bracket, Outcome, bracket_text, close
+from symrobust.analysis.mu.checks import Checks
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import Bound, to_double, to_fmpq
 from symrobust.exact.mu import certificates
@@ -18,7 +19,7 @@ from symrobust.numeric.mu.branch_and_bound import Exclusion, Node
 from symrobust.numeric.mu.frequency_response import Response
 from symrobust.numeric.mu.interior_point import Scaled
 from symrobust.numeric.mu.lower_bound import Rescaled, aligned, descend, smallest_perturbation
-from symrobust.numeric.mu.peak_frequency import peak_window
+from symrobust.numeric.mu.peak_frequency import peak_window, shrunk_to_end
 from symrobust.numeric.mu.singularity import INSIDE, Bordered, Family, Perturbation
 from symrobust.numeric.mu.upper_bound import balanced_scales, optimal_scalings
 
@@ -30,10 +31,21 @@ _CORNER_BLOCKS, _CORNER_ORDER = 6, 12
 _STARTS, _SCREENED = 3, 12
 # A perturbation whose size is less certain than this may do no harm at all.
 _MOST_ERROR = 0.1
+# An unchecked cover allows for the response's error, and by this share for its own arithmetic.
+COVER_ROUNDING = fmpq(2) ** -42
+# This near to the witness, a check that refuses a cover does so because of rounding.
+_ROUNDING_GAP = fmpq(1, 10**6)
+
+
+class TooClose(Exception):
+    """The check cannot cover a size that is only this share below the witness's."""
+
+    def __init__(self, gap: fmpq) -> None:
+        self.gap = gap
 
 
 class MuSearch:
-    """Sizes are those of the free blocks. With ``exact``, every step is checked in balls."""
+    """Sizes are those of the free blocks. With ``checks``, both bounds are proved."""
 
     def __init__(
         self,
@@ -43,15 +55,16 @@ class MuSearch:
         budget: Budget,
         *,
         branch: bool,
-        exact: ComplexMatrix | None = None,
+        checks: Checks | None = None,
     ) -> None:
         self._family, self._structure, self._budget = family, structure, budget
-        self._tolerance, self._branch, self._exact = to_double(tolerance), branch, exact
+        self._tolerance, self._branch, self._checks = to_double(tolerance), branch, checks
         self.best: Perturbation | None = None
         self.failing: fmpq | None = None
         self.doubt: fmpq | None = None
-        self.horizon = fmpq(10) ** 12
-        self.response_error, self._has_started = 0.0, False
+        self.horizon, self._safe = fmpq(10) ** 12, fmpq(0)
+        # The share by which the witness's size is uncertain. A proved size allows for it.
+        self.response_error, self._has_started, self._is_closing = 0.0, False, False
         # Another way to show that a size is safe, which is tried first.
         self.shortcut: Callable[[fmpq, bool], bool] | None = None
         order = len(family.A) if isinstance(family, Response) else 0
@@ -130,10 +143,24 @@ class MuSearch:
     def is_settled(self) -> bool:
         return False
 
+    def bracket(self, aim: fmpq, safe: fmpq | None = None) -> Bracket:
+        """This closes in on the least harmful size, as far as the checks can follow."""
+        self._safe, self._is_closing = safe or fmpq(0), True
+        while True:
+            try:
+                return close(self, aim, self._budget, self._describe, self._safe)
+            except TooClose as refusal:
+                aim = 16 * max(aim, refusal.gap)
+
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
+        outcome = self._examine(size, quick=quick)
+        self._safe = max(self._safe, size) if outcome is Outcome.SAFE else self._safe
+        return outcome
+
+    def _examine(self, size: fmpq, *, quick: bool) -> Outcome:
         if self.shortcut is not None and self.shortcut(size, quick):
             return Outcome.SAFE
-        before, value = self.failing, to_double(size) * (1 + 4e-16)
+        before, value = self.failing, to_double(size)
 
         def improved() -> bool:
             return self.failing is not None and self.failing <= size and self.failing != before
@@ -142,29 +169,56 @@ class MuSearch:
             self._look_at(node, value)
             return improved()
 
-        confirm = None if self._exact is None else self._confirm
-        exclusion = Exclusion(self._family, self._structure, self._budget, look, confirm)
-        harmless = exclusion.run(
-            value, self._quick_nodes if quick else math.inf, branch=self._branch
-        )
+        exclusion = Exclusion(self._family, self._structure, self._budget, look)
+        effort = self._quick_nodes if quick else math.inf
+        harmless = self._is_harmless(exclusion, size, effort, branch=self._branch)
         if harmless is None or harmless:
             return Outcome.SAFE if harmless else Outcome.EFFORT_LIMIT
         if improved():
             return Outcome.IMPROVED
+        gap = 1 - size / self.failing if self.failing else fmpq(1)
+        if exclusion.is_refused and self._is_closing and gap < _ROUNDING_GAP:
+            raise TooClose(gap)
         self.doubt = None
         if exclusion.trouble is not None and not (self._branch and self._structure.real.any()):
             self.doubt = self._least_scaled_size(exclusion.trouble.frequency)
         return Outcome.UNDECIDED
 
-    def window(self, budget: Budget) -> tuple[float, float]:
+    def window(self) -> tuple[float, float]:
         """For a system and a witness: frequencies between which the peak lies."""
-        response, best, error = self._family, self.best, self.response_error
-        if best is None or not isinstance(response, Response):
+        response, best, size = self._family, self.best, self.failing
+        if best is None or size is None or not isinstance(response, Response):
             return 0.0, math.inf
-        size, accuracy = best.size * (1 + error), max(min(self._tolerance, 1e-6), 1e-11, 16 * error)
-        return peak_window(
-            response, self._structure, best.frequency, size, accuracy, self._quick_nodes, budget
+        size = size if self._checks else size * (1 + COVER_ROUNDING)
+
+        def is_harmless(cover: Exclusion, ends: tuple[float, float]) -> bool | None:
+            return self._is_harmless(cover, size, self._quick_nodes, branch=False, ends=ends)
+
+        accuracy = max(min(self._tolerance, 1e-6), 1e-11, 16 * self.response_error)
+        at, value = best.frequency, to_double(size)
+        found = peak_window(
+            response, self._structure, at, value, accuracy, is_harmless, self._budget
         )
+        return (
+            self._checks.narrowed(at, found) if self._checks else shrunk_to_end(response, at, found)
+        )
+
+    def _is_harmless(
+        self,
+        cover: Exclusion,
+        size: fmpq,
+        effort: float,
+        *,
+        branch: bool,
+        ends: tuple[float, float] = (0, math.inf),
+    ) -> bool | None:
+        if self._checks is None:
+            return cover.run(size, effort, branch=branch, ends=ends)
+        return self._checks.is_harmless(cover, size, effort, self._budget, branch=branch, ends=ends)
+
+    def _describe(self, safe: fmpq) -> str:
+        lower = fmpq(0) if self.failing is None else 1 / self.failing
+        return f"mu between {bracket_text(lower, 1 / safe if safe else None)}"
 
     def _look_at(self, node: Node, size: float) -> None:
         structure, frequency = self._structure, node.frequency
@@ -216,15 +270,17 @@ class MuSearch:
     def _keep(self, found: Perturbation | None, scales: tuple[np.ndarray, np.ndarray]) -> None:
         if found is None or not found.size < self._size_to_beat(found):
             return
-        size: fmpq | None = to_fmpq(found.size)
-        if self._exact is not None:
-            size = certificates.proved_size(
-                self._exact, self._structure, found.delta, found.moves, found.error, scales
-            )
-        if size and (self.failing is None or size < self.failing or self._exact is None):
+        if self._checks is None:
             error = self._response_error(found)
             if error < _MOST_ERROR:
-                self.best, self.failing, self.response_error = found, size, error / (1 - 2 * error)
+                self.best, self.response_error = found, error / (1 - 2 * error)
+                self.failing = to_fmpq(found.size) * (1 + to_fmpq(self.response_error))
+            return
+        size = self._checks.size_of(found, scales)
+        slack = to_fmpq(max(self._size_to_beat(found) / self.best.size, 1)) if self.best else 1
+        if size and (self.failing is None or size < self.failing * slack):
+            self.best, self.failing = found, size
+            self.response_error = abs(to_double(size) / found.size - 1)
 
     def _size_to_beat(self, found: Perturbation) -> float:
         """A search that drifts towards frequency 0 or infinity gains only rounding on that end."""
@@ -249,11 +305,4 @@ class MuSearch:
             @ response.error(found.frequency)
             @ (np.abs(x) / w)
             / (rate or 1e-300)
-        )
-
-    def _confirm(self, node: Node) -> bool:
-        scaled, exact = node.scaled, self._exact
-        scalings, ones = (scaled.D_out, scaled.D_in, scaled.G), np.ones(len(node.radii)).tolist()
-        return exact is not None and certificates.holds_scalings(
-            exact, self._structure, scalings, ones, (node.centre, node.radii)
         )

@@ -33,7 +33,7 @@ class ComplexMatrix:
         symbols: Sequence[ParametricMatrix] = (),
         rounding: fmpq = _ZERO,
     ) -> None:
-        self._parts, self.shape = (real, imaginary), real.shape
+        self.parts, self.shape = (real, imaginary), real.shape
         self.symbols, self.rounding, self.is_real = symbols, rounding, imaginary.is_zero
 
     @staticmethod
@@ -51,20 +51,20 @@ class ComplexMatrix:
 
     @cached_property
     def doubles(self) -> np.ndarray:
-        return self._parts[0].doubles + 1j * self._parts[1].doubles
+        return self.parts[0].doubles + 1j * self.parts[1].doubles
 
     @cached_property
     def exact(self) -> list[np.ndarray]:
         """The real and the imaginary part, as arrays of rationals."""
-        arrays = [np.full(self.shape, fmpq(0), object) for _ in self._parts]
-        for array, part in zip(arrays, self._parts, strict=True):
+        arrays = [np.full(self.shape, fmpq(0), object) for _ in self.parts]
+        for array, part in zip(arrays, self.parts, strict=True):
             for place, value in part.entries().items():
                 array[place] = value
         return arrays
 
     def __getitem__(self, index: Any) -> "ComplexMatrix":
-        if not self.symbols and all(isinstance(part, Decimals) for part in self._parts):
-            real, imaginary = (Decimals(part.doubles[index]) for part in self._parts)
+        if not self.symbols and all(isinstance(part, Decimals) for part in self.parts):
+            real, imaginary = (Decimals(part.doubles[index]) for part in self.parts)
             return ComplexMatrix(real, imaginary)
         symbols = [_taken(part, index) for part in self.symbols]
         return self.of_exact([part[index] for part in self.exact], symbols, self.rounding)

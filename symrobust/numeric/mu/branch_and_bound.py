@@ -5,26 +5,32 @@ are found at the interval's ends and interpolated, and ``Response.suspects`` say
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_double
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.linalg.floating_point import EPS
 from symrobust.numeric.linalg.lyapunov import Matrix
-from symrobust.numeric.mu.frequency_response import Response, between
+from symrobust.numeric.mu.frequency_response import Response, between, share_of
 from symrobust.numeric.mu.interior_point import Scaled
 from symrobust.numeric.mu.singularity import Family
 from symrobust.numeric.mu.upper_bound import optimal_scalings
 
-# For each block, its centre and its radius.
+# For each block, its least and its greatest value. A complex block has plus and minus its radius.
 Box = tuple[tuple[float, float], ...]
 # A real block is halved this often at most, and so is an interval of frequencies.
 _BOX_DEPTH, _FREQUENCY_DEPTH = 36, 60
+# A cell that doubles pass and a check refuses is cut so many times.
+_MOST_REFUSALS = 4
+# From this many states on, a check finds where scalings fail sooner than the pencil does.
+_LARGE_ORDER = 40
 
 
 class Node:
@@ -34,7 +40,9 @@ class Node:
         self, family: Family, structure: Structure, box: Box, frequency: float, budget: Budget
     ) -> None:
         self.structure, self.box, self.frequency = structure, box, frequency
-        centres, radii = np.array(box).T
+        low, high = np.array(box).T
+        centres = low / 2 + high / 2
+        radii = np.maximum(centres - low, high - centres) * (1 + EPS)
         self.centre, self.radii = np.zeros(structure.shape[::-1]), radii[structure.w_labels]
         for value, w, z in zip(centres, structure.w, structure.z, strict=True):
             np.fill_diagonal(self.centre[w, z], value)
@@ -66,11 +74,15 @@ class Node:
         """
         return self.scaled.bound < 1
 
+    @property
+    def unit(self) -> float:
+        """This factor gives the scalings of all nodes a like size."""
+        return float(np.exp(-np.log(np.abs(self.scaled.D_in.diagonal())).mean()))
+
     @cached_property
     def maps(self) -> tuple[Matrix, Matrix]:
         """These take ``(w, z)`` to the box's own scaled ``w`` and ``z``."""
-        scaled = self.scaled
-        unit = np.exp(-np.log(np.abs(scaled.D_in.diagonal())).mean())
+        scaled, unit = self.scaled, self.unit
         inward = np.hstack([np.eye(len(self.radii)), -self.centre]) / self.radii[:, None]
         return unit * scaled.D_in @ inward, unit * np.hstack([0 * self.M, scaled.D_out])
 
@@ -83,48 +95,65 @@ class Node:
 
 
 class Cell(NamedTuple):
-    """A cell is a box and an interval of frequencies, with the number of cuts that made each."""
+    """A cell is a box and an interval of frequencies, with the cuts that made them.
+
+    ``path`` has the side of each cut, and ``refusals`` counts those that only a check called for.
+    """
 
     box: Box
     ends: tuple[float, float]
+    path: tuple[int, ...] = ()
     box_depth: int = 0
     depth: int = 0
+    refusals: int = 0
+
+
+Leaf = tuple[Cell, list[Node]]
+# It returns the index of each leaf that it refuses, with a frequency at which that fares badly.
+Check = Callable[[list[Leaf]], dict[int, float]]
 
 
 class Exclusion:
     """This covers the perturbations and the frequencies with cells that are harmless.
 
-    ``look`` is shown each troublesome node, and ends the search by returning ``True``. ``confirm``
-    may refuse a node of a matrix that doubles have passed.
+    ``look`` is shown each troublesome node, and ends the search by returning ``True``.
     """
 
     def __init__(
-        self,
-        family: Family,
-        structure: Structure,
-        budget: Budget,
-        look: Callable[[Node], bool],
-        confirm: Callable[[Node], bool] | None = None,
+        self, family: Family, structure: Structure, budget: Budget, look: Callable[[Node], bool]
     ) -> None:
-        self._family, self._structure, self._budget = family, structure, budget
-        self._look, self._confirm = look, confirm
+        self._family, self._structure, self._budget, self._look = family, structure, budget, look
         self._nodes: dict[tuple[Box, float], Node] = {}
+        self._root: Box = ()
+        self._branch = False
         self.trouble: Node | None = None
+        # Whether the search ended at a cell that doubles passed and the check refused.
+        self.is_refused = False
 
     def run(
-        self, size: float, effort: float, *, branch: bool, ends: tuple[float, float] = (0, math.inf)
+        self,
+        size: fmpq,
+        effort: float,
+        *,
+        branch: bool,
+        ends: tuple[float, float] = (0, math.inf),
+        check: Check | None = None,
     ) -> bool | None:
         """True shows that no Delta up to this size makes the loop singular.
 
         For a system, that is at the frequencies between ``ends``. Each cell has scalings of Fan,
-        Tits and Doyle, which are tested wherever `Response.suspects` says that they can fail. False
-        may mean a singular Delta, or a cell that cannot be cut further. ``None`` means that
-        ``effort`` nodes were too few.
+        Tits and Doyle, which are tested wherever `Response.suspects` says that they can fail, and
+        then by ``check``. False may mean a singular Delta, or a cell that cannot be cut further.
+        ``None`` means that ``effort`` nodes were too few.
         """
-        root = root_box(self._structure, size)
+        family, self._branch = self._family, branch
+        self._root = root_box(self._structure, to_double(size))
         cuts = [ends[0], 1.0, ends[1]] if ends == (0, math.inf) else ends
-        parts = pairwise(cuts) if isinstance(self._family, Response) else [(0.0, 0.0)]
-        pending = [Cell(root, pair) for pair in parts]
+        parts = pairwise(cuts) if isinstance(family, Response) else [(0.0, 0.0)]
+        pending = [Cell(self._root, pair, (side,)) for side, pair in enumerate(parts)]
+        leaves: list[Leaf] = []
+        pieces: Iterable[list[Cell]]
+        is_large = isinstance(family, Response) and len(family.A) >= _LARGE_ORDER
         while pending:
             self._budget.check()
             if len(self._nodes) > effort:
@@ -132,25 +161,63 @@ class Exclusion:
             cell = pending.pop()
             nodes = [self._node(cell.box, frequency) for frequency in cell.ends]
             worst = self.trouble = max(nodes, key=lambda node: node.scaled.bound)
-            if not worst.is_harmless or (self._confirm and not self._confirm(worst)):
-                count = max(int(self._structure.real.sum()), 1)
-                if cell.box_depth % (2 * count) == 0 and self._look(worst):
+            if not worst.is_harmless:
+                pieces = [self._across_box(cell, worst)]
+            elif not (check and is_large) and (t := self._violation(nodes)) is not None:
+                pieces = [self._across_frequency(cell, t, worst)]
+            else:
+                pieces = []
+                leaves += [(cell, nodes)] * bool(check)
+            if check and not (pending or pieces):
+                refused = [(*leaves[index], at) for index, at in check(leaves).items()]
+                pieces, leaves = starmap(self._after, refused), []
+            for piece in pieces:
+                if not piece:
                     return False
-                halves = self._halves(worst, root) if branch else []
-                if not halves:
-                    return False
-                pending += [cell._replace(box=box, box_depth=cell.box_depth + 1) for box in halves]
-            elif (t := self._violation(nodes)) is not None:
-                inside = self._node(cell.box, between(cell.ends, t)) if len(root) == 1 else worst
-                self.trouble = inside
-                if (cell.depth % 12 == 11 or not inside.is_harmless) and self._look(inside):
-                    return False
-                if cell.depth >= _FREQUENCY_DEPTH:
-                    return False
-                middle = _middle(cell.ends, t)
-                parts = [(cell.ends[0], middle), (middle, cell.ends[1])]
-                pending += [cell._replace(ends=part, depth=cell.depth + 1) for part in parts]
+                pending += piece
         return True
+
+    def _across_box(self, cell: Cell, worst: Node) -> list[Cell]:
+        """The cell's two halves, or none if the search is to end."""
+        count = max(int(self._structure.real.sum()), 1)
+        if cell.box_depth % (2 * count) == 0 and self._look(worst):
+            return []
+        return [
+            cell._replace(box=box, path=(*cell.path, side), box_depth=cell.box_depth + 1)
+            for side, box in enumerate(self._halves(worst) if self._branch else ())
+        ]
+
+    def _across_frequency(self, cell: Cell, t: float, worst: Node) -> list[Cell]:
+        """The same where the scalings fail at this share of the way."""
+        inside = self._node(cell.box, between(cell.ends, t)) if len(cell.box) == 1 else worst
+        self.trouble = inside
+        if (cell.depth % 12 == 11 or not inside.is_harmless) and self._look(inside):
+            return []
+        middle = min(max(_middle(cell.ends, t), cell.ends[0]), cell.ends[1])
+        if cell.depth >= _FREQUENCY_DEPTH or middle in cell.ends:
+            return []
+        return [
+            cell._replace(ends=part, path=(*cell.path, side), depth=cell.depth + 1)
+            for side, part in enumerate(pairwise((cell.ends[0], middle, cell.ends[1])))
+        ]
+
+    def _after(self, cell: Cell, nodes: list[Node], frequency: float) -> list[Cell]:
+        """The same for a cell that the check has refused at this frequency."""
+        family, worst = self._family, max(nodes, key=lambda node: node.scaled.bound)
+        self.trouble, t = worst, share_of(cell.ends, frequency)
+        if isinstance(family, Response) and not (
+            _margin(family.at(frequency), family.error(frequency), nodes, t) > 0
+        ):
+            return self._across_frequency(cell, t, worst)
+        cell, parts = cell._replace(refusals=cell.refusals + 1), []
+        if cell.refusals <= _MOST_REFUSALS:
+            has_halves = self._branch and bool(self._halves(worst))
+            if has_halves and (cell.refusals % 2 == 0 or not 0 < t < 1):
+                parts = self._across_box(cell, worst)
+            elif 0 < t < 1:
+                parts = self._across_frequency(cell, t, worst)
+        self.is_refused = not parts
+        return parts
 
     def _node(self, box: Box, frequency: float) -> Node:
         if (box, frequency) not in self._nodes:
@@ -159,25 +226,19 @@ class Exclusion:
             )
         return self._nodes[box, frequency]
 
-    def _halves(self, node: Node, root: Box) -> list[Box]:
+    def _halves(self, node: Node) -> list[Box]:
         """Across the real block that is widest for its start, weighted by its share of the dual."""
         structure = self._structure
-        shares = np.array(
-            [radius / first for (_, radius), (_, first) in zip(node.box, root, strict=True)]
-        )
+        shares = (np.diff(node.box) / np.diff(self._root)).ravel()
         weights = np.bincount(
             structure.w_labels, (np.abs(np.asarray(node.scaled.dual)) ** 2).sum(axis=1)
         )
         index = int((structure.real * shares * (np.sqrt(weights / weights.max()) + 0.25)).argmax())
         if not structure.real[index] or shares[index] < 2.0**-_BOX_DEPTH:
             return []
-        centre, radius = node.box[index]
-        # The halves overlap by more than their rounding.
-        half = radius / 2 + 4e-16 * (abs(centre) + radius)
-        return [
-            (*node.box[:index], (centre + side * radius / 2, half), *node.box[index + 1 :])
-            for side in (-1, 1)
-        ]
+        low, high = node.box[index]
+        halves = pairwise((low, low / 2 + high / 2, high))
+        return [(*node.box[:index], half, *node.box[index + 1 :]) for half in halves]
 
     def _violation(self, nodes: list[Node]) -> float | None:
         """The share of the way at which the interpolated form fails worst, if it does."""
@@ -202,10 +263,9 @@ class Exclusion:
 
 def root_box(structure: Structure, size: float) -> Box:
     """This box holds every Delta whose free blocks are within this size."""
-    scales = (1.0 if block.fixed else size for block in structure)
+    scales = ((1.0 if block.fixed else size) * (1 + 1e-15) for block in structure)
     return tuple(
-        (scale * (b.low + b.high) / 2, scale * (b.high - b.low) / 2 * (1 + 1e-15))
-        for b, scale in zip(structure, scales, strict=True)
+        (scale * b.low, scale * b.high) for b, scale in zip(structure, scales, strict=True)
     )
 
 

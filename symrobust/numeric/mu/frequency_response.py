@@ -4,7 +4,7 @@ Frequencies are those of ``s/rate``, or of ``s`` in ``z = (1 + s)/(1 - s)``: fro
 """
 
 import math
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import scipy.linalg
@@ -17,6 +17,10 @@ from symrobust.numeric.linalg.lyapunov import Matrix, is_long
 
 # Rounding may change the resolvent by this share at most, or its effect is not estimated.
 _MOST_RATIO = 0.05
+# The terms of a series, and the largest ratio between them at which it is of use for one pole.
+_TERMS, _MOST_GROWTH = 4, 0.8
+# Modes count as apart if their coupling is below this share of their damping.
+_COUPLING = 1e-7
 
 
 class Response:
@@ -33,7 +37,7 @@ class Response:
         self._T, U = budget.run(scipy.linalg.schur, A, "complex", long=is_long(len(A), budget))
         poles, self._sample_time, self._budget = self._T.diagonal(), sample_time, budget
         rate = 1.0 if sample_time else 2.0 ** round(np.log2(np.abs(poles)).mean())
-        self._T, self._rate = self._T / rate, rate
+        self._T, self.rate, self.units = self._T / rate, rate, s
         self.A, self.B, self.C, self.D = A / rate, B / rate, C, D
         self._U, self._inverse = U, U.conj().T
         self._left, self._right = C @ U, self._inverse @ self.B
@@ -61,14 +65,14 @@ class Response:
         return (
             2 * math.atan(frequency) / self._sample_time
             if self._sample_time
-            else frequency * self._rate
+            else frequency * self.rate
         )
 
     def own_frequency(self, frequency: float) -> float:
         """This is the inverse of `true_frequency`."""
         if self._sample_time:
             return math.tan(min(frequency * self._sample_time, math.pi) / 2)
-        return frequency / self._rate
+        return frequency / self.rate
 
     def at(self, frequency: float) -> Matrix:
         """This returns the transfer matrix at a frequency."""
@@ -102,6 +106,51 @@ class Response:
         )
         t = 1 / values[values != 0]
         return np.unique(t.real[(t.real > 0) & (t.real < 1) & (np.abs(t.imag) < 0.25)])
+
+    def series(self, up: Array, down: Array) -> tuple[Matrix, Matrix]:
+        """This expands ``K^-1 B`` and ``(C K^-1)'`` in t, where ``K = top I - bottom A``.
+
+        The frequency is ``up/down``, and each row of those holds an interval's value at ``t = 0``
+        and its slope. The axes of the results are the power, the interval, the state and the
+        channel.
+        """
+        top, bottom = (down + 1j * up, down - 1j * up) if self._sample_time else (1j * up, down)
+        X = self._expanded(self._T, self._right, top, bottom)
+        # In reverse order the transpose is upper triangular too.
+        Y = self._expanded(self._T.T[::-1, ::-1], self._left.T[::-1], top, bottom)[::-1]
+        X, Y = (
+            np.moveaxis((U @ Z.reshape(len(U), -1)).reshape(Z.shape), 0, 2)
+            for U, Z in ((self._U, X), (self._inverse.T, Y))
+        )
+        return X, Y
+
+    @cached_property
+    def _is_modal(self) -> bool:
+        poles = self._T.diagonal()
+        damping = np.abs(1 - np.abs(poles) if self._sample_time else poles.real)
+        limits = _COUPLING * np.sqrt(np.outer(damping, damping))
+        return bool((np.abs(np.triu(self._T, 1)) <= limits).all())
+
+    def _expanded(self, T: Matrix, B: Matrix, top: Matrix, bottom: Matrix) -> Matrix:
+        """By back substitution, for all intervals at once. The state is the first axis."""
+        top, bottom = top.T[:, :, None], bottom.T[:, :, None]
+        value, slope = top[:, None] - bottom[:, None] * T.diagonal()[:, None, None]
+        if self._is_modal:
+            ratio = -slope / value
+            # A mode whose pole is too near is left out, and counts with its own peak.
+            first = np.where(np.abs(ratio) < _MOST_GROWTH, 1 / value, 0) * B[:, None]
+            return np.stack([first * ratio**power for power in range(_TERMS)], 1)
+        upper = np.triu(T, 1)
+        right, terms = np.broadcast_to(B[:, None], (len(B), len(top[0]), B.shape[1])), []
+        for _ in range(_TERMS):
+            X, coupled = np.zeros(right.shape, complex), np.zeros(right.shape, complex)
+            rows = X.reshape(len(X), -1)
+            for i in reversed(range(len(T))):
+                coupled[i] = (upper[i, i + 1 :] @ rows[i + 1 :]).reshape(X.shape[1:])
+                X[i] = (right[i] + bottom[0] * coupled[i]) / value[i]
+            terms.append(X)
+            right = bottom[1] * coupled - slope * X
+        return np.stack(terms, 1)
 
     def _pencil(self, frequency: float, form: Matrix) -> Matrix:
         n, inputs = self.B.shape
@@ -168,6 +217,15 @@ def between(ends: tuple[float, float], t: float) -> float:
     (up, down), (next_up, next_down) = map(_shares, ends)
     bottom = down * (1 - t) + next_down * t
     return (up * (1 - t) + next_up * t) / bottom if bottom else math.inf
+
+
+def share_of(ends: tuple[float, float], frequency: float) -> float:
+    """This is the inverse of `between`."""
+    low, high = ends
+    if frequency in ends:
+        return float(frequency != low)
+    share = (frequency - low) / (1 + frequency)
+    return share if high == math.inf else share * (1 + high) / (high - low)
 
 
 def _shares(frequency: float) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """Bounds on the frequency of a peak: outside them, the witness's size does no harm."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,21 +24,18 @@ def peak_window(
     frequency: float,
     size: float,
     accuracy: float,
-    effort: float,
+    is_harmless: Callable[[Exclusion, tuple[float, float]], bool | None],
     budget: Budget,
 ) -> tuple[float, float]:
     """This returns two frequencies outside which a Delta of this size is shown to do no harm.
 
     ``size`` does harm at ``frequency``, and is within about ``accuracy`` of the least that does. A
-    side that `Exclusion` cannot clear stays at 0 or infinity. The response is even about 0 and
-    infinity, so a window about a peak there is shrunk to that point if it is so narrow that only a
-    falling term of second order can have cleared its edge. That step has no certificate.
+    side that ``is_harmless`` cannot clear stays at 0 or infinity.
 
     A smooth peak falls by ``accuracy`` over the square root of that, in units of its distance from
     the nearest pole. Frequencies are the response's own.
     """
-    poles = response.poles
-    distance = float(np.abs(1 / poles if frequency == math.inf else poles - 1j * frequency).min())
+    distance = _distance(response, frequency)
     offsets = [distance * math.sqrt(accuracy) * _GROWTH**k for k in range(_TRIALS)]
     nearest = distance * _SECOND_ORDER_ONLY if frequency in (0, math.inf) else 0.0
     if nearest:
@@ -48,15 +46,15 @@ def peak_window(
         end = math.inf if side > 0 else 0.0
         trials, covers = [_moved(frequency, side, offset) for offset in offsets], _COVERS
         trouble = frequency
-        for index, edge in enumerate(trials if frequency != end else ()):
+        for edge in trials if frequency != end else ():
             if not covers or side * (edge - trouble) <= 0:
                 continue
             if not Node(response, structure, root_box(structure, size), edge, budget).is_harmless:
                 continue
             cover = Exclusion(response, structure, budget, lambda _: False)
-            harmless = cover.run(size, effort, branch=False, ends=(min(edge, end), max(edge, end)))
+            harmless = is_harmless(cover, (min(edge, end), max(edge, end)))
             if harmless:
-                return frequency if offsets[index] <= nearest else edge
+                return edge
             covers = 0 if harmless is None or cover.trouble is None else covers - 1
             trouble = trouble if cover.trouble is None else cover.trouble.frequency
         return end
@@ -68,6 +66,24 @@ def peak_window(
     except (OutOfTime, np.linalg.LinAlgError):
         pass
     return window[0], window[1]
+
+
+def shrunk_to_end(
+    response: Response, frequency: float, window: tuple[float, float]
+) -> tuple[float, float]:
+    """This shrinks a very narrow window about a peak at 0 or infinity to that point.
+
+    The response is even about both, so only a falling term of second order can have cleared the
+    window's edge. That step has no certificate.
+    """
+    nearest = _distance(response, frequency) * _SECOND_ORDER_ONLY
+    is_narrow = window[1] <= nearest if frequency == 0 else window[0] >= 1 / nearest
+    return (frequency, frequency) if frequency in (0, math.inf) and is_narrow else window
+
+
+def _distance(response: Response, frequency: float) -> float:
+    poles = response.poles
+    return float(np.abs(1 / poles if frequency == math.inf else poles - 1j * frequency).min())
 
 
 def _moved(frequency: float, side: int, offset: float) -> float:

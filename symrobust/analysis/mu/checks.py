@@ -1,0 +1,138 @@
+"""The search's certificates on their way to the checks."""
+
+import math
+
+import numpy as np
+from flint import fmpq
+
+from symrobust.base.budget import Budget
+from symrobust.exact.mu import certificates
+from symrobust.model.specifications.block_structure import Structure
+from symrobust.model.specifications.complex_matrix import ComplexMatrix
+from symrobust.numeric.mu.branch_and_bound import Exclusion, Leaf
+from symrobust.numeric.mu.frequency_response import Response
+from symrobust.numeric.mu.singularity import Perturbation
+from symrobust.numeric.mu.stability_certificate import certificates as stability_certificates
+from symrobust.verified.mu import cover, perturbation, scalings
+from symrobust.verified.mu.end_peak import peaks_at_end
+from symrobust.verified.mu.plant import Plant
+from symrobust.verified.mu.response import ConstantFamily, Family, StableResponse
+
+STABILITY_FAILED = "the check of the nominal stability failed in doubles"
+_COVER_FAILED = "the check of the scalings failed in doubles"
+_PERTURBATION_FAILED = "the check of the perturbation failed in doubles"
+
+
+class Checks:
+    """This proves a search's bounds. ``failure`` names a check that refused what doubles passed."""
+
+    def __init__(self, family: Family, structure: Structure, limits: cover.Limits) -> None:
+        self._family, self._structure, self._limits = family, structure, limits
+        self.failure: str | None = None
+
+    def size_of(self, found: Perturbation, scales: tuple[np.ndarray, np.ndarray]) -> fmpq | None:
+        """A size within which a Delta near this one is exactly singular, if that can be shown."""
+        size = self._size_of(found, scales)
+        self.failure = self.failure if size else _PERTURBATION_FAILED
+        return size
+
+    def is_harmless(
+        self,
+        search: Exclusion,
+        size: fmpq,
+        effort: float,
+        budget: Budget,
+        *,
+        branch: bool,
+        ends: tuple[float, float] = (0, math.inf),
+    ) -> bool | None:
+        """As `Exclusion.run`, but True is proved."""
+        proof = cover.Cover(self._family, self._structure, budget)
+
+        def check(leaves: list[Leaf]) -> dict[int, float]:
+            return proof.add([_cell(leaf) for leaf in leaves])
+
+        found = search.run(size, effort, branch=branch, ends=ends, check=check)
+        is_constant = isinstance(self._family, ConstantFamily)
+        if search.is_refused or (
+            found and not proof.holds(self._limits, size, (0, 0) if is_constant else ends)
+        ):
+            self.failure, search.is_refused = _COVER_FAILED, True
+            return False
+        return found
+
+    def narrowed(self, frequency: float, window: tuple[float, float]) -> tuple[float, float]:
+        """A proved window about a witness at 0 or infinity, as that point if it can be shown."""
+        family, edge = self._family, window[frequency == 0]
+        is_at_end = (
+            frequency in (0, math.inf)
+            and isinstance(family, StableResponse)
+            and peaks_at_end(
+                family.weighted_plant, family.discrete, self._structure, frequency, edge
+            )
+        )
+        return (frequency, frequency) if is_at_end else window
+
+    def _size_of(self, found: Perturbation, scales: tuple[np.ndarray, np.ndarray]) -> fmpq | None:
+        return perturbation.proved_size(
+            self._family,
+            self._structure,
+            self._limits,
+            found.delta,
+            found.moves,
+            found.frequency,
+            powers_of_two(scales[1]),
+        )
+
+
+class MatrixChecks(Checks):
+    """With ``precise``, the scaled bound and the perturbation are checked in Arb's balls."""
+
+    def __init__(self, M: ComplexMatrix, structure: Structure, *, precise: bool) -> None:
+        family = ConstantFamily.of(M)
+        super().__init__(family, structure, [(fmpq(-1), fmpq(1))] * len(structure))
+        self._M, self._precise = M, precise
+
+    def holds(self, factors: tuple[np.ndarray, np.ndarray, np.ndarray], bound: float) -> bool:
+        """True proves that nu is at most the bound, from ``D_out``, ``D_in`` and G."""
+        structure, (_, D, G) = self._structure, factors
+        levels = np.where(structure.free, bound, 1)
+        if self._precise:
+            on_w = levels[structure.w_labels].tolist()
+            return certificates.holds_scalings(self._M, structure, factors, on_w)
+        M = self._family.polynomials(*cover.lines(np.zeros(1), np.zeros(1)))
+        box, forms = (0 * levels[None], levels[None]), (D[None, None], G[None, None])
+        holds = bool(scalings.margins(M, structure, box, forms, np.ones((1, 1, 1)))[0] > 0)
+        self.failure = self.failure if holds else _COVER_FAILED
+        return holds
+
+    def _size_of(self, found: Perturbation, scales: tuple[np.ndarray, np.ndarray]) -> fmpq | None:
+        if not self._precise:
+            return super()._size_of(found, scales)
+        return certificates.proved_size(
+            self._M, self._structure, found.delta, found.moves, found.error, scales
+        )
+
+
+def stable_response(
+    plant: Plant, response: Response, budget: Budget, *, discrete: bool
+) -> StableResponse | None:
+    """The plant's response in the units of this one, if its stability can be proved."""
+    plant = plant.in_units(powers_of_two(response.units), round(math.log2(response.rate)))
+    for P, exponents in stability_certificates(
+        response.A, response.B, response.C, discrete, budget
+    ):
+        found = StableResponse.certified(plant, discrete, P, exponents, response.series)
+        if found is not None:
+            return found
+    return None
+
+
+def powers_of_two(scales: np.ndarray) -> np.ndarray:
+    return np.asarray(np.rint(np.nan_to_num(np.log2(scales), posinf=0, neginf=0)), int)
+
+
+def _cell(leaf: Leaf) -> cover.Cell:
+    cell, nodes = leaf
+    D, G = [node.unit * node.scaled.D_in for node in nodes], [node.scaled.G for node in nodes]
+    return cover.Cell(cell.box, cell.ends, np.array(D), np.array(G), cell.path)

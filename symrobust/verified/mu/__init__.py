@@ -1,0 +1,1 @@
+"""The checks of both bounds on mu, for a matrix and over all frequencies."""
