@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -14,6 +15,7 @@ from symrobust.base.rationals import binary_exponent, to_double, to_fmpq
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.systems.polynomial_form import PolynomialModel
 from symrobust.numeric.linalg.lyapunov import Matrix
+from symrobust.numeric.linalg.preconditioning import balancing
 from symrobust.numeric.unbounded_ends import energy, far_point, low_rank, time_scales
 from symrobust.numeric.unbounded_ends.time_scales import Quotient
 from symrobust.verified.unbounded_ends.dissipation import stays_dissipative
@@ -147,7 +149,10 @@ class RaySearch:
         def loop_at(distance: float) -> tuple[Loop, Matrix, Matrix] | None:
             point, direction = self._beyond(distance), self._direction
             loop = as_loop(self._model, point, direction, pivots, budget, performance=performance)
-            return None if loop is None else (loop, *low_rank.modes(loop.enclosed[0].mid, budget))
+            if loop is None:
+                return None
+            loop = replace(loop, exponents=np.frexp(balancing(loop.A.centre.doubles))[1].tolist())
+            return loop, *low_rank.modes(loop.enclosed[0].mid, budget)
 
         # A gain of higher degree may turn back before it moves one way for good.
         place = pivots[0][0], pivots[1][0]

@@ -75,6 +75,13 @@ def test_a_mass_may_grow_without_bound(tmp_path):
     assert ray(plant) == 1
 
 
+def test_the_units_of_the_states_do_not_matter(tmp_path):
+    units = 10.0 ** np.random.default_rng(0).integers(-8, 9, (2 * N, 1))
+    A0, B0, C0 = DAMPED * units / units.T, FORCE * units, VELOCITY / units.T
+    plant = plant_of(tmp_path, "A0 - q*B0*C0", A0=A0, B0=B0, C0=C0)
+    assert search(plant, "by_loop") == 1
+
+
 def test_a_loop_around_a_triple_pole_is_proved_from_a_further_point():
     # The polynomial is (s + 1)^3 + q (s + 2), and 3 (3 + q) exceeds 1 + 2 q.
     assert 0 < search(system("[0, 1, 0; 0, 0, 1; -1 - 2*q, -3 - q, -3]"), "by_loop") <= 1

@@ -7,7 +7,6 @@ from symrobust.base.budget import Budget
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.numeric.linalg.floating_point import EPS
 from symrobust.numeric.linalg.lyapunov import Matrix, is_long
-from symrobust.numeric.linalg.preconditioning import balancing
 
 # Each pole has frequencies at these multiples of its damping from it, for an estimate of the norm.
 _OFFSETS = np.sinh(np.linspace(-6, 6, 25))
@@ -38,11 +37,9 @@ def pivots(M: Array, most: int) -> tuple[list[int], list[int]] | None:
 
 
 def modes(A: Array, budget: Budget) -> tuple[Matrix, Matrix]:
-    """This finds the poles, and eigenvectors that have unit length once A is balanced."""
-    scales = balancing(A)[:, None]
-    balanced = A * (scales.T / scales)
-    poles, vectors = budget.run(scipy.linalg.eig, balanced, long=is_long(len(A), budget))
-    return poles, scales * vectors
+    """This finds the poles and the eigenvectors."""
+    poles, vectors = budget.run(scipy.linalg.eig, A, long=is_long(len(A), budget))
+    return poles, vectors
 
 
 def seems_defective(vectors: Matrix) -> bool:

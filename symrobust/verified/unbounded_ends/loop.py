@@ -28,6 +28,8 @@ class Loop:
     offset: fmpq
     gain: fmpq_poly
     bottom: fmpq_poly
+    # The enclosures divide each state by this power of two, if any are given.
+    exponents: Sequence[int] = ()
     _solved: dict[int, fmpq_mat] = field(default_factory=dict, init=False)
 
     @property
@@ -38,11 +40,11 @@ class Loop:
     @cached_property
     def enclosed(self) -> tuple[Ball, Ball, Ball]:
         """These enclose A, ``[L B]`` and ``[R; C]``."""
-        return (
-            self.A.enclosed(),
-            Ball.joined(np.hstack, [part.enclosed() for part in self.inputs]),
-            Ball.joined(np.vstack, [part.enclosed() for part in self.outputs]),
-        )
+        powers = np.array(self.exponents or [0], int)
+        inputs = Ball.joined(np.hstack, [part.enclosed() for part in self.inputs])
+        outputs = Ball.joined(np.vstack, [part.enclosed() for part in self.outputs])
+        A = self.A.enclosed().scaled(powers - powers[:, None])
+        return A, inputs.scaled(-powers[:, None]), outputs.scaled(powers)
 
     def has_zero_moment(self, row: int, column: int, power: int, budget: Budget) -> bool:
         """True proves that ``outputs[row] A^power inputs[column]`` is 0, for a power 0, -1 or -2.
