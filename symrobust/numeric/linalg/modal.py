@@ -47,3 +47,16 @@ def _conditions(V: np.ndarray) -> Array:
         return np.asarray(np.nan_to_num(np.linalg.norm(np.linalg.inv(V), axis=1), nan=np.inf))
     except np.linalg.LinAlgError:
         return np.full(len(V), np.inf)
+
+
+def strain(poles: np.ndarray, rates: np.ndarray, coupling: np.ndarray, discrete: bool) -> float:
+    """This estimates how far a perturbation takes any pole towards the boundary, as a share.
+
+    In modal coordinates, the perturbation has ``rates`` on its diagonal and ``coupling`` off it.
+    The coupling acts in the second order, so its part is a square root.
+    """
+    damping = np.abs(1 - np.abs(poles) if discrete else poles.real)
+    outward = (rates * np.exp(-1j * np.angle(poles)) if discrete else rates).real
+    gaps = np.maximum(np.abs(poles - poles[:, None]), damping)
+    loops = (np.abs(coupling * coupling.T) / gaps).sum(1) / damping
+    return float(np.nan_to_num((np.abs(outward) / damping + np.sqrt(loops)).max(), nan=0, posinf=0))

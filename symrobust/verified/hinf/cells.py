@@ -95,10 +95,12 @@ class Cells:
 
 
 def _paths(form: ModalForm, half: int) -> Array:
-    """The positions, at both ends of the step, of the poles that move far for their damping."""
+    """The positions, at both ends of the step, of the poles that edges should follow."""
     a, da, b, db = HALVES[int(form.discrete), half]
     ends = np.stack([sum(x * t**k for k, x in enumerate(form.poles)) for t in (-1, 1)], axis=1)
     places = (b * ends - a) / (da - db * ends)
-    moves = np.abs(places.real[:, 1] - places.real[:, 0]) > np.abs(places.imag).min(1) / 4
-    inside = ((places.real > 0) & (places.real < 1)).all(1)
-    return np.asarray(np.sort(places.real[moves & inside], axis=0), np.float64)
+    places = places[((places.real > 0) & (places.real < 1)).all(1)]
+    moves, damping = np.abs(np.diff(places.real)[:, 0]), np.abs(places.imag).min(1)
+    # A pole that stays needs an edge too, if those of the others would slant past it.
+    furthest = moves[moves > damping / 4].max(initial=0)
+    return np.asarray(np.sort(places.real[damping < 4 * furthest], axis=0), np.float64)

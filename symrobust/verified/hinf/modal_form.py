@@ -1,6 +1,8 @@
 """A system in coordinates where A is nearly diagonal, with bounds on all that is left over."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,13 +36,14 @@ class Coordinates(NamedTuple):
     basis: Callable[[Array], Numbers]
 
 
-class Series(NamedTuple):
+@dataclass(frozen=True)
+class Series:
     """For every complex t with ``abs(t) <= 1``, a matrix is within ``tail`` of a polynomial."""
 
     coefficients: list[Numbers]
     tail: Array
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         """These bound the entries of the matrix, and those of the sum of its terms' sizes."""
         return _total(self.tail, *self.coefficients)
@@ -86,13 +89,13 @@ class ModalForm:
         self.inverse_sizes = W.magnitudes
         budget.check()
         self.B, self.C = _transformed(W, into, None), _transformed(None, out_of, V)
-        T, tail = _transformed(W, dynamics, V)
+        modal = _transformed(W, dynamics, V)
+        T, tail = modal.coefficients, modal.tail
         self.poles = [part.diagonal().copy() for part in T]
         first, *others = (part - np.diag(part.diagonal()) for part in T)
         sizes = np.abs(self.poles[0])
         kept = np.triu(np.abs(first) > _COUPLING * np.maximum(sizes, sizes[:, None]))
         self.coupling = Series([first * kept, *others], _total(first * ~kept, tail))
-        self.coupling_sizes = self.coupling.sizes
 
 
 def _level(sizes: Array, exponents: Numbers | int) -> int:

@@ -22,6 +22,8 @@ from symrobust.verified.linalg.ball import Ball
 _ORDER = 5
 # With more cells than the first number, the gain is flat, and only the tolerance is aimed for.
 _MANY_CELLS, _MOST_CELLS = 300, 20_000
+# A cell this short, beside its distance to a pole, will not be bounded by splitting it.
+_HOPELESS = 1 / 64
 _MOST_BANDS, _MOST_PIECES = 64, 200
 
 
@@ -56,7 +58,7 @@ class Peak:
             if (is_open & ~is_last).sum() > _MOST_CELLS:
                 is_last[:] = True
             is_last |= pending.is_narrowest
-            if (~is_bounded & (is_last | (pending.shares(form) < 1e-4))).any():
+            if (~is_bounded & (is_last | (pending.shares(form) < _HOPELESS))).any():
                 raise Unproved(POLE_TOO_NEAR)
             kept.append(pending[is_open & is_last])
             uppers.append(found.upper[is_open & is_last])

@@ -144,21 +144,39 @@ def largest_eigenvalue(H: acb_mat) -> arb:
     Rayleigh's quotient is a lower bound. A number is an upper bound if the elimination of its
     difference from H has positive pivots (Sylvester's criterion).
     """
-    m = H.nrows()
-    if m == 1:
+    if H.nrows() == 1:
         return H[0, 0].real
-    values, vectors = H.mid().eig(right=True, algorithm="approx")
-    top = max(range(m), key=lambda k: values[k].real.mid())
-    v = acb_mat([[vectors[i, top].mid()] for i in range(m)])
-    lower = ((adjoint(v) * H * v)[0, 0].real / (adjoint(v) * v)[0, 0].real).lower()
     size = frobenius(H)
-    margin = size * arb((1, 16 - ctx.prec)) + 256 * frobenius(H - H.mid())
-    while 0 < margin < size:
-        upper = (lower + margin).upper()
-        if _has_positive_pivots((-H + upper).tolist()):
-            return lower.union(upper)
-        margin *= 2**16
+    margin = size * arb((1, 24 - ctx.prec)) + 256 * frobenius(H - H.mid())
+    for proposal in (_by_inverse_iteration, _by_all_eigenvectors):
+        if not 0 < margin < size:
+            break
+        v = proposal(H.mid() * (1 / size).mid()).mid()
+        lower = _rayleigh(H, v).lower()
+        for upper in ((lower + margin * 2**bits).upper() for bits in (0, 32)):
+            if _has_positive_pivots((-H + upper).tolist()):
+                return lower.union(upper)
     return arb(0, size)
+
+
+def _rayleigh(H: acb_mat, v: acb_mat) -> arb:
+    return (adjoint(v) * H * v)[0, 0].real / (adjoint(v) * v)[0, 0].real
+
+
+def _by_inverse_iteration(H: acb_mat) -> acb_mat:
+    """Each step trebles the digits, but may lead to a neighbouring eigenvalue."""
+    doubles = np.array([list(map(complex, row)) for row in H.tolist()])
+    v, bits = acb_mat(np.linalg.eigh(doubles)[1][:, -1:].tolist()), 32
+    while 2 * bits < ctx.prec:
+        shift = (_rayleigh(H, v) + arb((1, 8 - ctx.prec))).mid()
+        v, bits = (H - shift).solve(v, nonstop=True, algorithm="approx").mid(), 3 * bits
+    return v
+
+
+def _by_all_eigenvectors(H: acb_mat) -> acb_mat:
+    values, vectors = H.eig(right=True, algorithm="approx")
+    top = max(range(H.nrows()), key=lambda k: values[k].real.mid())
+    return acb_mat([[vectors[i, top]] for i in range(H.nrows())])
 
 
 def _has_positive_pivots(rows: list[list[acb]]) -> bool:

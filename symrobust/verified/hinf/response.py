@@ -27,7 +27,7 @@ from symrobust.verified.linalg.ball import Ball, Numbers, U
 from symrobust.verified.linalg.matrices import is_positive_definite
 
 FLOOR = 2.0**-220
-_ENTRIES_AT_ONCE, _ITERATIONS = 40_000, 24
+_ENTRIES_AT_ONCE, _ITERATIONS = 60_000, 24
 
 
 class Gains(NamedTuple):
@@ -74,12 +74,13 @@ class Pencil:
         lost = self._roundoff * self._diagonal_size + 2 * FLOOR
         self._distance = _size(self._diagonal[0, 0]) - moving - lost
         self._outputs = _size(form.C.sizes, 0)[:, None]
+        self._links = form.coupling.sizes + FLOOR**2
         self._coupling = {key: x for key, x in _in_t(form.coupling.coefficients).items() if x.any()}
 
     def checked_weights(self, y: Array) -> Array:
         """This returns y for the cells where it bounds ``C E^-1``, and infinity for the others."""
         y = np.maximum(y, FLOOR)
-        needed = self._outputs + self._beta_size * ((self._form.coupling_sizes + FLOOR**2).T @ y)
+        needed = self._outputs + self._beta_size * (self._links.T @ y)
         holds = (y * self._distance > needed * (1 + self._roundoff)).all(0)
         return np.where(holds, y, np.inf)
 
@@ -131,7 +132,7 @@ class Pencil:
 
     def proposed_weights(self) -> Array:
         """This iterates towards weights that pass the check, and proves nothing."""
-        sizes, triangle = self._form.coupling_sizes + FLOOR**2, self._coupling.get((0, 0))
+        sizes, triangle = self._links, self._coupling.get((0, 0))
         if triangle is not None:
             sizes, triangle = sizes - np.abs(triangle), np.abs(triangle).T[::-1, ::-1]
         pivots, y = self._distance * (1 - 1e-6), np.zeros(self._distance.shape)
