@@ -16,7 +16,8 @@ class PeakGain(Enclosure):
     frequency : Enclosure or None
         It holds every frequency at which the gain is attained, in radians per unit of time. Where
         peaks are equally high it spans them all, and its ``float`` is the frequency of one. It is
-        infinite if the gain is only approached there, and ``None`` if the model is not stable.
+        infinite if the gain is only approached there, and ``None`` if the model is not stable
+        or the frequency is not known.
     """
 
     frequency: Enclosure | None = None

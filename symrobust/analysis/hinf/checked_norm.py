@@ -30,7 +30,9 @@ COORDINATES = Coordinates(balancing_exponents, modal_basis)
 _FEW_PORTS = 6
 
 
-def checked_norm(problem: Problem, options: Options, budget: Budget) -> Finding:
+def checked_norm(
+    problem: Problem, options: Options, budget: Budget, *, refines: bool = True
+) -> Finding:
     """Proved bounds on the norm of a problem without parameters. It is infinite if unstable."""
     # A peak is flat, so its frequency takes twice the digits of its height.
     sought = options.bits if options.asked_digits else 8 - binary_exponent(options.tolerance)
@@ -54,7 +56,7 @@ def checked_norm(problem: Problem, options: Options, budget: Budget) -> Finding:
             places = [Place(0, fmpq(0)), Place(1, fmpq(0))]
             return replace(value, frequency=_spanned(peak, places, places[0], problem, bits))
         reason = None
-        if model.D.shape[1] <= _FEW_PORTS or not peak.value.is_within(tolerance):
+        if refines and (model.D.shape[1] <= _FEW_PORTS or not peak.value.is_within(tolerance)):
             try:
                 peak.refine(bits)
                 with suppress(OutOfTime):
@@ -63,7 +65,7 @@ def checked_norm(problem: Problem, options: Options, budget: Budget) -> Finding:
                 reason = budget.expiry_reason
     value, frequency = peak.value, _spanned(peak, peak.extent, peak.witness, problem, bits)
     if not value.is_within(tolerance):
-        reason = reason or "doubles cannot tell the gain from 0, or cannot find where it peaks"
+        reason = reason or "doubles cannot bound the gain more closely"
         return replace(value, reason=reason, frequency=frequency)
     return replace(value, frequency=frequency)
 

@@ -18,7 +18,7 @@ from symrobust.analysis.options import (
 )
 from symrobust.analysis.problem import Problem, problem_of
 from symrobust.base.budget import Budget, OutOfTime
-from symrobust.base.rationals import is_infinite, to_fraction
+from symrobust.base.rationals import to_fraction
 from symrobust.errors import LimitError
 from symrobust.exact.hinf.guard import GainGuard
 from symrobust.exact.hinf.norm import over_gain, peak_gain
@@ -28,6 +28,7 @@ from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.peak_gain import PeakGain
 from symrobust.results.question import Question
+from symrobust.verified.hinf.modal_form import Unproved
 from symrobust.verified.hinf.structure import with_a_state
 
 _SPREAD = "the gain is as high, or nearly so, at more than one frequency"
@@ -100,7 +101,8 @@ def nominal_gain(system: UncertainSystem, options: Options) -> Answer:
         if method == "exact":
             found = _exactly(scaled, options, budget)
         elif method == "numeric":
-            found, digits = _by_search(fixed, options, budget), min(digits, DOUBLE_DIGITS)
+            found = _by_search(fixed, problem, replace(options, budget=budget))
+            digits = min(digits, DOUBLE_DIGITS)
         else:
             return checked(budget)
         return Answer.of([found], problem, method, digits, options)
@@ -142,22 +144,15 @@ def _exactly(scaled: Problem, options: Options, budget: Budget) -> Finding:
     return peak_gain(guard, TimeBase.of(guardians, scaled.sample_time), options.bits, budget)
 
 
-def _by_search(fixed: UncertainSystem, options: Options, budget: Budget) -> Finding:
-    from symrobust.analysis.mu.robust_performance import worst_case_gain
+def _by_search(fixed: UncertainSystem, problem: Problem, options: Options) -> Finding:
+    """In doubles alone. The search for mu needs no modal coordinates, but gives no frequency."""
+    from symrobust.analysis.hinf.checked_norm import checked_norm
+    from symrobust.analysis.mu.robust_performance import gain_bounds
 
-    found = worst_case_gain(
-        fixed,
-        rtol=options.double_tolerance,
-        method="numeric",
-        timeout=budget.remaining,
-        progress=lambda step: budget.notify(step.stage, step.fraction),
-    )
-    place, frequency = found.frequency, None
-    if place is not None and not is_infinite(found.lower):
-        near = place._centre()
-        witness = () if isinstance(near, float) else (near,)
-        frequency = Finding(place.lower, place.upper, witness=witness)
-    return Finding(found.lower, found.upper, found.reason, frequency=frequency)
+    try:
+        return checked_norm(problem, options, options.budget, refines=False)
+    except Unproved:
+        return gain_bounds(fixed, options.double_tolerance, options.budget)
 
 
 def _frequency(answer: Answer, found: Finding) -> Enclosure:
