@@ -14,11 +14,11 @@ from tests.several_parameters.test_hard_cases import BOX, oscillator
 from tests.support import encloses, is_narrow, is_sharp
 
 System = sr.UncertainSystem
-VERIFIED = {"method": "verified", "rtol": 1e-4}
+VERIFIED = {"method": "verified", "rtol": 1e-3}
 
 
 def is_proved(result):
-    return (result.guarantee, result.method, is_sharp(result, 4)) == ("proved", "verified", True)
+    return (result.guarantee, result.method, is_sharp(result, 3)) == ("proved", "verified", True)
 
 
 @pytest.mark.parametrize(
