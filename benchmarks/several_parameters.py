@@ -1,10 +1,12 @@
-"""Proved radii beside Monte Carlo sampling, and the fast path on 50 states.
+"""Proved radii beside Monte Carlo sampling, and the search and its checks on 50 states.
 
 Run it as ``python benchmarks/several_parameters.py``. It prints Markdown tables, and stops if a
 sample inside a radius is unstable.
 """
 
 import json
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from symrobust.files.reading import from_document
 
 CASES = Path(__file__).parent.parent / "tests" / "data" / "several_parameters.json"
 SAMPLES = 100_000
+RUNS = list(product((1e-2, 1e-9), ("numeric", "verified")))
 
 
 def monte_carlo(system, radius):
@@ -67,11 +70,13 @@ def fast_rows():
     for kind in ("dense", "spring chain"):
         system = large_system(kind)
         gamma = 2 * float(sr.nominal_h2_squared(system))
+        box = dict.fromkeys("abc", (-0.2, 0.2))
         for name, ask in (
-            ("stability", lambda rtol, system=system: sr.stability_radius(system, rtol=rtol)),
-            ("H2", lambda rtol, system=system, gamma=gamma: sr.h2_radius(system, gamma, rtol=rtol)),
+            ("stability radius", partial(sr.stability_radius, system)),
+            ("H2 radius", partial(sr.h2_radius, system, gamma)),
+            ("mean", partial(sr.average_h2_squared, system, box)),
         ):
-            runs = [timed(ask, rtol) for rtol in (1e-2, 1e-9)]
+            runs = [timed(ask, rtol=rtol, method=method) for rtol, method in RUNS]
             times = (seconds if found.converged else "not reached" for found, seconds in runs)
             yield f"{kind}, {name}", runs[-1][0], *times
 
@@ -80,4 +85,5 @@ if __name__ == "__main__":
     # Imports are not part of the times.
     sr.stability_radius(sr.UncertainSystem("a + b - 1"), norm=2)
     table(["Model", "Radius", "Proof (s)", f"{SAMPLES:,} samples (s)"], proved_rows())
-    table(["50 states, 3 parameters", "Radius", "To 1% (s)", "To 1e-9 (s)"], fast_rows())
+    columns = [f"{method}, to {rtol:g} (s)" for rtol, method in RUNS]
+    table(["50 states, 3 parameters", "Result", *columns], fast_rows())
