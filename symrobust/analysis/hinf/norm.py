@@ -35,6 +35,7 @@ _SPREAD = "the gain is as high, or nearly so, at more than one frequency"
 _EXACTLY = "doubles could not check this, so it was decided exactly"
 # The checks take a moment, so "auto" starts with the exact path only if that does too.
 _MOMENT = 1 / 10
+_FEW_STATES = 8
 
 
 def hinf_norm(
@@ -124,10 +125,14 @@ def nominal_gain(system: UncertainSystem, options: Options) -> Answer:
 
     def last_resort(budget: Budget) -> Answer | None:
         with suppress(LimitError):
-            if is_cheap(cost.LAST_RESORT_SECONDS, budget):
-                found = run("exact", budget)
-                asked = replace(found, method="verified", notes=(*found.notes, _EXACTLY))
-                return asked if options.method == "verified" else found
+            if not is_cheap(cost.LAST_RESORT_SECONDS, budget):
+                if problem.constants is None or model.states > _FEW_STATES:
+                    return None
+                # Identities between constants can make a proof much quicker than its prediction.
+                budget = budget.at_most(cost.FEW_SECONDS)
+            found = run("exact", budget)
+            asked = replace(found, method="verified", notes=(*found.notes, _EXACTLY))
+            return asked if options.method == "verified" else found
         return None
 
     return by_chosen_method(

@@ -15,12 +15,14 @@ from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.systems.polynomial_form import PolynomialModel
 from symrobust.verified.linalg.ball import Ball, Numbers, accurate_product
 from symrobust.verified.linalg.matrices import inverse
+from symrobust.verified.linalg.multiprecision import to_ball
 from symrobust.verified.model import Expansion
 
 # Powers of the parameter beyond this one go into the tails.
 _ORDER = 3
 # An entry above the diagonal is kept if it has this share of its poles' size.
 _COUPLING = 1e-9
+_BLURRED, _FEW_ENTRIES = 1e-13, 400
 
 
 class Unproved(LimitError):
@@ -62,10 +64,8 @@ class ModalForm:
     ) -> None:
         self.discrete, self.states = model.discrete, model.states
         self.expansions = [Expansion(part, [centre], [width]) for part in model.matrices]
-        A, B, C, D = (
-            sum(np.abs(term.mid) for term in part.numerator().values()) + np.zeros(part.shape)
-            for part in self.expansions
-        )
+        tops = [_numerator(part, budget) for part in self.expansions]
+        A, B, C, D = (np.sum([np.abs(x.mid) for x in top.values()], axis=0) for top in tops)
         if not all(np.isfinite(part).all() for part in (A, B, C, D)):
             raise Unproved("The model leaves the range of doubles.")
         self.scaling = e = np.asarray(search.exponents(A), np.int64)
@@ -76,8 +76,10 @@ class ModalForm:
         self.levels = self.time, self.gain + self.time - outputs, outputs, self.gain
         places = [e - e[:, None], -e[:, None], e, np.zeros(1, np.int64)]
         dynamics, into, out_of, self.D = (
-            _series(part, place - level)
-            for part, place, level in zip(self.expansions, places, self.levels, strict=True)
+            _series({k: x.scaled(place - level) for k, x in top.items()}, part)
+            for top, part, place, level in zip(
+                tops, self.expansions, places, self.levels, strict=True
+            )
         )
         self.balanced = dynamics.coefficients[0]
         budget.check()
@@ -104,9 +106,18 @@ def _level(sizes: Array, exponents: Numbers | int) -> int:
     return int(levels.max()) if levels.size else 0
 
 
-def _series(expansion: Expansion, exponents: Numbers | int) -> Series:
+def _numerator(expansion: Expansion, budget: Budget) -> dict[int, Ball]:
+    """The coefficients of N. Where a small matrix's terms cancel in doubles, Arb adds them."""
+    top = {power: part for (power,), part in expansion.numerator().items()}
+    is_blurred = any((x.rad > _BLURRED * np.abs(x.mid)).any() for x in top.values())
+    if not is_blurred or top[0].mid.size > _FEW_ENTRIES:
+        return top
+    with ball_precision(512):
+        return {power: to_ball(x) for (power,), x in expansion.precise_numerator(budget).items()}
+
+
+def _series(top: dict[int, Ball], expansion: Expansion) -> Series:
     """For any polynomial P, the quotient ``N/d`` is within ``abs(N - d P) / min abs(d)`` of it."""
-    top = {power: part for (power,), part in expansion.numerator(exponents).items()}
     with ball_precision(128):
         bottom = {power: value for (power,), value in expansion.denominator().items()}
         least = abs(bottom.get(0, arb(0))) - sum((abs(x) for k, x in bottom.items() if k), arb(0))
