@@ -182,15 +182,15 @@ class MDeltaLoop:
             )
             response = self._response(plant)
             checks = self._checks(plant, response, structure, chosen)
-            if checks is None and (self._proved or not response.is_reliable()):
-                return Finding(Fraction(0), math.inf, self.failure or _UNRELIABLE), None, None
+            if self._proved and checks is None:
+                return Finding(Fraction(0), math.inf, STABILITY_FAILED), None, None
+            if not has_loops:
+                return Finding.infinite(), None, None
+            if not response.is_reliable():
+                return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
         except OutOfTime:
             return Finding(Fraction(0), math.inf, budget.expiry_reason), None, None
         except (OverflowError, np.linalg.LinAlgError):
-            return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
-        if not has_loops:
-            return Finding.infinite(), None, None
-        if checks is not None and not response.is_reliable():
             return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
         branch = should_branch(structure, options)
         search = MuSearch(
