@@ -19,7 +19,7 @@ from symrobust.verified.mu.plant import Plant
 from symrobust.verified.mu.response import ConstantFamily, Family, StableResponse
 
 STABILITY_FAILED = "the check of the nominal stability failed in doubles"
-_COVER_FAILED = "the check of the scalings failed in doubles"
+COVER_FAILED = "the check of the scalings failed in doubles"
 _PERTURBATION_FAILED = "the check of the perturbation failed in doubles"
 
 
@@ -57,7 +57,7 @@ class Checks:
         if search.is_refused or (
             found and not proof.holds(self._limits, size, (0, 0) if is_constant else ends)
         ):
-            self.failure, search.is_refused = _COVER_FAILED, True
+            self.failure, search.is_refused = COVER_FAILED, True
             return False
         return found
 
@@ -103,7 +103,7 @@ class MatrixChecks(Checks):
         M = self._family.polynomials(*cover.lines(np.zeros(1), np.zeros(1)))
         box, forms = (0 * levels[None], levels[None]), (D[None, None], G[None, None])
         holds = bool(scalings.margins(M, structure, box, forms, np.ones((1, 1, 1)))[0] > 0)
-        self.failure = self.failure if holds else _COVER_FAILED
+        self.failure = self.failure if holds else COVER_FAILED
         return holds
 
     def _size_of(self, found: Perturbation, scales: tuple[np.ndarray, np.ndarray]) -> fmpq | None:

@@ -198,8 +198,9 @@ class MDeltaLoop:
         )
         search.horizon = to_fmpq(1e6 / level)
         size = self._least_size(search, up_to_one=up_to_one)
-        if checks is not None:
-            self.failure = self.failure or checks.failure
+        if checks is not None and checks.failure:
+            self.failure = checks.failure
+            size = replace(size, reason=checks.failure) if size.reason == GAP else size
         if search.best is None:
             return size, None, None
         delta = np.zeros(whole.shape[::-1], complex)

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis.bracketing import Bracket, Outcome, bracket_text, close
-from symrobust.analysis.mu.checks import Checks
+from symrobust.analysis.mu.checks import COVER_FAILED, Checks
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import Bound, to_double, to_fmpq
 from symrobust.exact.mu import certificates
@@ -35,10 +35,11 @@ _MOST_ERROR = 0.1
 COVER_ROUNDING = fmpq(2) ** -42
 # This near to the witness, a check that refuses a cover does so because of rounding.
 _ROUNDING_GAP = fmpq(1, 10**6)
+_MOST_REFUSALS = 7
 
 
-class TooClose(Exception):
-    """The check cannot cover a size that is only this share below the witness's."""
+class _Refused(Exception):
+    """A check has refused a cover that doubles passed, so the search must aim wider or stop."""
 
     def __init__(self, gap: fmpq) -> None:
         self.gap = gap
@@ -62,7 +63,7 @@ class MuSearch:
         self.best: Perturbation | None = None
         self.failing: fmpq | None = None
         self.doubt: fmpq | None = None
-        self.horizon, self._safe = fmpq(10) ** 12, fmpq(0)
+        self.horizon, self._safe, self._refusals = fmpq(10) ** 12, fmpq(0), 0
         # The share by which the witness's size is uncertain. A proved size allows for it.
         self.response_error, self._has_started, self._is_closing = 0.0, False, False
         # Another way to show that a size is safe, which is tried first.
@@ -149,8 +150,10 @@ class MuSearch:
         while True:
             try:
                 return close(self, aim, self._budget, self._describe, self._safe)
-            except TooClose as refusal:
-                aim = 16 * max(aim, refusal.gap)
+            except _Refused as refusal:
+                if self._refusals >= _MOST_REFUSALS:
+                    return Bracket(self._safe, reason=COVER_FAILED)
+                aim = min(16 * max(aim, refusal.gap), fmpq(7, 8))
 
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
         outcome = self._examine(size, quick=quick)
@@ -177,8 +180,10 @@ class MuSearch:
         if improved():
             return Outcome.IMPROVED
         gap = 1 - size / self.failing if self.failing else fmpq(1)
-        if exclusion.is_refused and self._is_closing and gap < _ROUNDING_GAP:
-            raise TooClose(gap)
+        self._refusals += exclusion.is_refused
+        is_last = self._refusals >= _MOST_REFUSALS
+        if exclusion.is_refused and self._is_closing and (is_last or gap < _ROUNDING_GAP):
+            raise _Refused(gap)
         self.doubt = None
         if exclusion.trouble is not None and not (self._branch and self._structure.real.any()):
             self.doubt = self._least_scaled_size(exclusion.trouble.frequency)

@@ -52,6 +52,8 @@ class Cover:
 
     def add(self, cells: Sequence[Cell]) -> dict[int, float]:
         """This returns the index of each cell that is refused, and where its check fared worst."""
+        if not cells:
+            return {}
         refused = _refusals(_Check(self._family, self._structure, cells, self._budget), cells)
         self._proved += [cell for index, cell in enumerate(cells) if index not in refused]
         return refused
