@@ -177,9 +177,10 @@ class MuSearch:
         harmless = self._is_harmless(exclusion, size, effort, branch=self._branch)
         if harmless is None or harmless:
             return Outcome.SAFE if harmless else Outcome.EFFORT_LIMIT
-        if improved():
-            return Outcome.IMPROVED
         gap = 1 - size / self.failing if self.failing else fmpq(1)
+        # A new witness just above this size explains why the cover failed.
+        if self.failing != before and gap <= to_fmpq(self._tolerance / 4):
+            return Outcome.IMPROVED
         self._refusals += exclusion.is_refused
         is_last = self._refusals >= _MOST_REFUSALS
         if exclusion.is_refused and self._is_closing and (is_last or gap < _ROUNDING_GAP):

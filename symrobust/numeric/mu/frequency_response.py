@@ -17,9 +17,6 @@ from symrobust.numeric.linalg.lyapunov import Matrix, is_long
 
 # Rounding may change the resolvent by this share at most, or its effect is not estimated.
 _MOST_RATIO = 0.05
-# An eigenvalue within one over this of an interval's start blurs the others. They are then found
-# again, from this share of the way.
-_NEAR_START, _INNER_SHARE = 1e3, 0.38
 # The terms of a series, and the largest ratio between them at which it is of use for one pole.
 _TERMS, _MOST_GROWTH = 4, 0.8
 # Modes count as apart if their coupling is below this share of their damping.
@@ -107,10 +104,6 @@ class Response:
         long = is_long(len(first), self._budget)
         values = self._budget.run(_reciprocals, first, first - last, long=long)
         t = 1 / values[values != 0]
-        if np.abs(values).max() > _NEAR_START:
-            inner = first + _INNER_SHARE * (last - first)
-            values = self._budget.run(_reciprocals, inner, first - last, long=long)
-            t = np.append(t, _INNER_SHARE + 1 / values[values != 0])
         return np.unique(t.real[(t.real > 0) & (t.real < 1) & (np.abs(t.imag) < 0.25)])
 
     def series(self, up: Array, down: Array) -> tuple[Matrix, Matrix]:
