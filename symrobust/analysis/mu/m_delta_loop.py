@@ -16,7 +16,7 @@ from symrobust.analysis.mu.exact_safety_tests import Shortcut
 from symrobust.analysis.mu.irreducible_parts import GAP, irreducible_parts, should_branch
 from symrobust.analysis.mu.lft import pulled, pulled_exactly
 from symrobust.analysis.mu.realisation import Realisation
-from symrobust.analysis.mu.search import COVER_ROUNDING, MuSearch
+from symrobust.analysis.mu.search import MuSearch
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import gauge_of
 from symrobust.base.budget import OutOfTime
@@ -244,7 +244,7 @@ class MDeltaLoop:
         if search.failing is None:
             return Finding(safe, math.inf, reason)
         if not (up_to_one or self._proved):
-            safe *= to_fraction(1 - COVER_ROUNDING)
+            safe *= to_fraction(1 - search.cover_rounding)
         size = Finding(safe, to_fraction(search.failing))
         if up_to_one or not size.is_within(to_fraction(tolerance)):
             return replace(size, reason=reason or (None if up_to_one else _FEW_DIGITS))

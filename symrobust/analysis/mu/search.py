@@ -32,7 +32,7 @@ _STARTS, _SCREENED = 3, 12
 # A perturbation whose size is less certain than this may do no harm at all.
 _MOST_ERROR = 0.1
 # An unchecked cover allows for the response's error, and by this share for its own arithmetic.
-COVER_ROUNDING = fmpq(2) ** -42
+_COVER_ROUNDING = fmpq(2) ** -42
 # This near to the witness, a check that refuses a cover does so because of rounding.
 _ROUNDING_GAP = fmpq(1, 10**6)
 _MOST_REFUSALS = 7
@@ -190,12 +190,27 @@ class MuSearch:
             self.doubt = self._least_scaled_size(exclusion.trouble.frequency)
         return Outcome.UNDECIDED
 
+    @property
+    def cover_rounding(self) -> fmpq:
+        """The share of the size that an unchecked cover's own arithmetic can hide.
+
+        It acts on all the blocks, and the free ones alone must make up for it.
+        """
+        if self.best is None or self._structure.free.all():
+            return _COVER_ROUNDING
+        family, _ = self._balanced(self.best.frequency, self.best.size)
+        M, delta = family.at(self.best.frequency), self.best.delta
+        _, y, x = Bordered(delta, M)(delta, M)
+        rates, free = y * (delta @ (M @ x)), self._structure.free[self._structure.w_labels]
+        leverage = abs(rates.sum()) / (abs(rates[free].sum()) or 1e-300)
+        return _COVER_ROUNDING * to_fmpq(float(np.clip(leverage, 1, 2.0**41)))
+
     def window(self) -> tuple[float, float]:
         """For a system and a witness: frequencies between which the peak lies."""
         response, best, size = self._family, self.best, self.failing
         if best is None or size is None or not isinstance(response, Response):
             return 0.0, math.inf
-        size = size if self._checks else size * (1 + COVER_ROUNDING)
+        size = size if self._checks else size * (1 + self.cover_rounding)
 
         def is_harmless(cover: Exclusion, ends: tuple[float, float]) -> bool | None:
             return self._is_harmless(cover, size, self._quick_nodes, branch=False, ends=ends)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
+from scipy.optimize import minimize_scalar
 
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
@@ -250,15 +251,22 @@ class Exclusion:
             suspects = response.suspects(ends, forms).tolist()
         except np.linalg.LinAlgError:
             return 0.5
+
+        def margin(t: float) -> float:
+            frequency = between(ends, t)
+            return _margin(response.at(frequency), response.error(frequency), nodes, t)
+
         tests = [*suspects, *((a + b) / 2 for a, b in pairwise([0, *suspects, 1]))]
-        places = [between(ends, t) for t in tests]
-        margins = [
-            _margin(response.at(x), response.error(x), nodes, t)
-            for x, t in zip(places, tests, strict=True)
-        ]
-        return (
-            None if all(margin > 0 for margin in margins) else float(tests[int(np.argmin(margins))])
-        )
+        margins = {t: margin(t) for t in tests}
+        for a, b in pairwise(suspects):
+            # Rounding moves a nearly double eigenvalue far, so a dip can lie off the middle.
+            if 0 < margins[(a + b) / 2] < min(margins[a], margins[b]) / 2:
+                fine = {"xatol": (b - a) * 1e-8}
+                dip = minimize_scalar(margin, bounds=(a, b), method="bounded", options=fine)
+                margins[float(dip.x)] = float(dip.fun)
+        if all(value > 0 for value in margins.values()):
+            return None
+        return list(margins)[int(np.argmin(list(margins.values())))]
 
 
 def root_box(structure: Structure, size: float) -> Box:

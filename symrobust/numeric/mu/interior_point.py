@@ -237,7 +237,8 @@ class InteriorPoint:
             undo = np.linalg.inv(right)
             N = left @ self.N @ undo
             G = self.G + share * 1j * change[:n, n:]
-            G = undo.conj().T @ G @ np.linalg.inv(left) if self._structure.real.any() else G
+            if self._structure.real.any():
+                G = _without_skew(undo.conj().T @ G @ np.linalg.inv(left), self._structure)
             lift = undo.conj().T @ self._lift @ undo if self._is_convex else self._lift
             try:
                 S = self._base + (self.g + share * dg) * lift - cost_matrix(N, G)
@@ -253,6 +254,14 @@ class InteriorPoint:
             self.Z, self.Y = Z / unit, Y / unit
             return share
         raise np.linalg.LinAlgError
+
+
+def _without_skew(G: Matrix, structure: Structure) -> Matrix:
+    """The bound holds only for Hermitian blocks, and later steps magnify a skew rounding error."""
+    for w, z, is_real in zip(structure.w, structure.z, structure.real, strict=True):
+        if is_real:
+            G[w, z] = (G[w, z] + G[w, z].conj().T) / 2
+    return G
 
 
 def _factored(system: Array, is_convex: bool) -> tuple[Array, Array]:

@@ -98,6 +98,9 @@ def _from_floor(
     # Near an infimum that is not attained, the last scalings are too ill-conditioned to be of use.
     while iterates and iterates[-1].bound * (1 + rtol) < best.bound:
         best = min(best, _with_rounding(M, error, iterates.pop(), structure), key=lambda s: s.bound)
+    if not below_one and iterates and iterates[0].bound * (1 + rtol) < best.bound:
+        # The iterates' bounds can rise before they fall, and rounding can spoil all that fell.
+        best = min(best, _with_rounding(M, error, iterates[0], structure), key=lambda s: s.bound)
     return replace(best, dual=np.linalg.svd(best.N)[2][:1].conj().T if dual is None else dual)
 
 
