@@ -118,7 +118,8 @@ def stable_response(
     plant: Plant, response: Response, budget: Budget, *, discrete: bool
 ) -> StableResponse | None:
     """The plant's response in the units of this one, if its stability can be proved."""
-    plant = plant.in_units(powers_of_two(response.units), round(math.log2(response.rate)))
+    rate = 0 if discrete else rate_exponent(response)
+    plant = plant.in_units(powers_of_two(response.units), rate)
     for P, exponents in stability_certificates(
         response.A, response.B, response.C, discrete, budget
     ):
@@ -126,6 +127,11 @@ def stable_response(
         if found is not None:
             return found
     return None
+
+
+def rate_exponent(response: Response) -> int:
+    """In continuous time, the checked frequencies have the unit 2 to this power."""
+    return round(math.log2(response.rate))
 
 
 def powers_of_two(scales: np.ndarray) -> np.ndarray:

@@ -225,7 +225,7 @@ def _skewed_to_nothing(part: Part) -> Part:
 
 def _of_scalar(M: ComplexMatrix, structure: Structure, bits: int) -> Part:
     real, imaginary = (part[0, 0] for part in M.exact)
-    if structure.real[0] and imaginary:
+    if (structure.real[0] and imaginary) or not (real or imaginary):
         return Part(Finding.exactly(fmpq(0)))
     square, one = real**2 + imaginary**2, (fmpq(1), fmpq(1))
     upper = Gauge(one, one, one, 2).size((real, imaginary), bits)

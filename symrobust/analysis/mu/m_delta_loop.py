@@ -11,7 +11,13 @@ import numpy as np
 from flint import arb, fmpq
 
 from symrobust.analysis.bracketing import compare_with_one
-from symrobust.analysis.mu.checks import STABILITY_FAILED, Checks, powers_of_two, stable_response
+from symrobust.analysis.mu.checks import (
+    STABILITY_FAILED,
+    Checks,
+    powers_of_two,
+    rate_exponent,
+    stable_response,
+)
 from symrobust.analysis.mu.exact_safety_tests import Shortcut
 from symrobust.analysis.mu.irreducible_parts import GAP, irreducible_parts, should_branch
 from symrobust.analysis.mu.lft import pulled, pulled_exactly
@@ -251,12 +257,12 @@ class MDeltaLoop:
         return size
 
     def _true_frequency(self, response: Response, frequency: float) -> Finding:
-        """`Response.true_frequency`, rounded outward. The rate is a power of two."""
+        """`Response.true_frequency`, rounded outward."""
         sample_time = self._system.dt
         if not sample_time or not frequency:
             if frequency == math.inf:
                 return Finding.infinite()
-            return Finding.exactly(to_fmpq(frequency) * to_fmpq(response.rate))
+            return Finding.exactly(to_fmpq(frequency) * fmpq(2) ** rate_exponent(response))
         with ball_precision(64):
             angle = arb.pi() if frequency == math.inf else 2 * arb(frequency).atan()
             low, high = balls.bounds(angle / arb(to_rational(sample_time * 1, "dt")))

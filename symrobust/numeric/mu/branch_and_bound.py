@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
-from scipy.optimize import minimize_scalar
 
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
@@ -261,6 +260,8 @@ class Exclusion:
         for a, b in pairwise(suspects):
             # Rounding moves a nearly double eigenvalue far, so a dip can lie off the middle.
             if 0 < margins[(a + b) / 2] < min(margins[a], margins[b]) / 2:
+                from scipy.optimize import minimize_scalar
+
                 fine = {"xatol": (b - a) * 1e-8}
                 dip = minimize_scalar(margin, bounds=(a, b), method="bounded", options=fine)
                 margins[float(dip.x)] = float(dip.fun)

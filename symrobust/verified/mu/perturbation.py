@@ -122,7 +122,7 @@ def _size(structure: Structure, limits: Limits, delta: Numbers, steps: list[Ball
                     return None
                 reaches = to_fmpq(norm), to_fmpq(norm)
             for reach, end in zip(reaches, (-ends[0], ends[1]), strict=True):
-                if reach > (end if block.fixed or not end else reach):
+                if reach > end and (block.fixed or not end):
                     return None
                 if reach > 0 and not block.fixed:
                     largest = max(largest, reach / end)
