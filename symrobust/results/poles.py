@@ -1,6 +1,8 @@
 """The poles of a model, each with bounds on its two parts."""
 
+import numbers
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
@@ -8,6 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 import mpmath
 
 from symrobust.base.notebook import Row
+from symrobust.errors import LimitError
 from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding
 from symrobust.results.result import Result
@@ -21,7 +24,7 @@ Parts = tuple[Finding, Finding]
 _MOST_IN_HEADLINE = 4
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Pole(Result):
     """A complex number whose parts lie between bounds. ``complex(pole)`` is its nearest value.
 
@@ -50,6 +53,21 @@ class Pole(Result):
 
     def __complex__(self) -> complex:
         return complex(float(self.real), float(self.imag))
+
+    def __eq__(self, other: Any) -> bool:
+        """To a number, if it is that number. Bounds that do not decide it raise `LimitError`."""
+        if isinstance(other, Pole):
+            return (self.real, self.imag) == (other.real, other.imag)
+        if not isinstance(other, numbers.Complex):
+            return NotImplemented
+        pairs = (self.real, other.real), (self.imag, other.imag)
+        with suppress(LimitError):
+            if self.imag != other.imag:
+                return False
+        return all(part == value for part, value in pairs)
+
+    def __hash__(self) -> int:
+        return hash(self.real) if self.imag.lower == 0 else hash(complex(self))
 
     def __str__(self) -> str:
         imag = self.imag

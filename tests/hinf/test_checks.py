@@ -79,11 +79,11 @@ def test_weights_that_are_too_small_prove_nothing(factor):
 def test_a_false_basis_is_refused_or_costs_only_width():
     for basis in (np.ones((2, 2)), np.full((2, 2), np.nan), np.eye(3), np.eye(2)):
         with pytest.raises(Unproved):
-            Peak(form_of(RESONANT, basis=lambda _, V=basis: V), 1e-9, Budget())
-    poor = form_of(RESONANT, basis=lambda A: COORDINATES.basis(A) + 0.01)
+            Peak(form_of(RESONANT, basis=lambda *_, V=basis: V), 1e-9, Budget())
+    poor = form_of(RESONANT, basis=lambda *A: COORDINATES.basis(*A) + 0.01)
     peak = Peak(poor, 1e-9, Budget())
     assert peak.value.lower < 0.999 < 1 < peak.value.upper < 1.5
-    peak.refine(100)
+    peak.refine(100, Budget())
     assert peak.value.lower <= 1 <= peak.value.upper
 
 
@@ -95,7 +95,7 @@ def test_false_states_in_many_digits_widen_the_bounds(monkeypatch):
 
     monkeypatch.setattr(precise.PreciseSystem, "proposed_states", false)
     peak = Peak(form_of(RESONANT), 1e-9, Budget())
-    peak.refine(200)
+    peak.refine(200, Budget())
     assert peak.value.lower < 1 < peak.value.upper
     assert 60 < peak.bits < 75
 
@@ -113,7 +113,7 @@ def test_a_peak_just_beside_zero_is_not_put_at_zero():
     """The squared gain is 1/((1 - x)^2 + c x), which peaks at ``x = 1 - c/2``."""
     peak = Peak(form_of(System("[0 1; -1, -sqrt(2 - 2e-16)]", [0, 1], [1, 0])), 1e-9, Budget())
     for bits in (70, 200):
-        peak.refine(bits)
+        peak.refine(bits, Budget())
         low, high = (peak.frequency(place, fmpq(1), 64)[0] for place in peak.extent)
         assert low**2 * 10**16 <= 1 <= high**2 * 10**16
     assert low > 0

@@ -140,6 +140,9 @@ def test_each_reduced_models_error():
 @pytest.mark.parametrize(
     "make",
     [
+        lambda: sr.poles(System("[0 1; -2, q - 1]")),
+        lambda: sr.poles(System("[0 1; -2 -1]"))[0],
+        lambda: sr.hinf_norm(System("q - 1", 1, 1)),
         lambda: sr.nominal_h2_squared(System(-1, 1, 1)),
         lambda: sr.nominal_h2_squared(System("1 + q^2", 1, 1)),
         lambda: sr.nominal_h2_squared(System("q - 1", 1, 1, 1)),

@@ -103,6 +103,26 @@ def test_poles_print_travel_and_convert():
     assert "1.4142" in found[0]._repr_latex_()
 
 
+def test_a_pole_compares_with_numbers_by_its_bounds():
+    found = sr.poles(System("[-1 2 0; -2 -1 0; 0 0 0.1]"))
+    assert (list(found), -1 in found) == ([-1 - 2j, -1 + 2j, 0.1], False)
+    near = sr.poles(System("[-1 2; -2 -1]"), method="verified")[1]
+    assert near != -1
+    with pytest.raises(sr.LimitError, match="do not decide"):
+        _ = near == -1 + 2j
+
+
+def test_poles_and_the_norm_can_be_claimed():
+    system = System("[0 1; -3 -2]", [0, 1], [1, 0])
+    claims = [
+        {"quantity": "poles", "part": "[1].imag", "printed": "1.414"},
+        {"quantity": "poles", "part": "[0]", "printed": ["-1.0", "-1.5"]},
+        {"quantity": "hinf_norm", "printed": "0.35355"},
+    ]
+    verdicts = [row.verdict for row in sr.verify({"models": {"m": system}, "claims": claims})]
+    assert verdicts == ["confirmed", "refuted", "confirmed"]
+
+
 def test_a_timeout_keeps_the_first_bounds():
     stages, n = [], 30
     system = System(tridiagonal(n, 1, -2, 1))

@@ -1,9 +1,10 @@
 """The H-infinity interval by the method "verified": checked steps from the origin to each end."""
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from flint import fmpq
 
@@ -21,6 +22,7 @@ from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.numeric.one_parameter.horizon import PAST_THE_HORIZON
 from symrobust.results.finding import Finding, first_of
 from symrobust.results.interval import Cause
+from symrobust.verified.hinf.modal_form import CANCELLED_BITS, Unproved
 from symrobust.verified.hinf.step import INNER
 from symrobust.verified.hinf.structure import with_a_state, with_fewer_inputs
 from symrobust.verified.one_parameter.state_matrix import connected_states
@@ -31,55 +33,76 @@ _HIDDEN = "the norm may reach the gain inside these bounds, just before the mode
 
 
 class CheckedEnds:
-    """The model must be stable at the origin. Only the states that the gain sees are followed."""
+    """This finds the ends around an origin that is stable, and below the gain."""
 
     def __init__(self, problem: Problem, origin: fmpq, gain: fmpq, options: Options) -> None:
         self._problem, self._origin, self._options = problem, origin, options
         self._budget = options.budget.with_default(SEARCH_SECONDS)
-        self.goal = fmpq(2) ** -options.bits if options.asked_digits else options.tolerance / 64
-        bits = -binary_exponent(self.goal)
-        whole = problem.rounded(4 * bits + 400, self._budget).symbolic
+        self._goal = fmpq(2) ** -options.bits if options.asked_digits else options.tolerance / 64
+        bits = -binary_exponent(self._goal)
+        whole = problem.rounded(2 * bits + CANCELLED_BITS, self._budget).symbolic
         with arithmetic(whole.states):
             states = connected_states(whole).tolist()
-        self.sees_all = len(states) == whole.states
-        seen = whole if self.sees_all else with_a_state(with_states(whole, states))
-        self.steps = GainSteps(with_fewer_inputs(seen), gain, bits)
+        self._whole = self._seen = GainSteps(with_fewer_inputs(whole), gain, bits)
+        if len(states) < whole.states:
+            seen = with_fewer_inputs(with_a_state(with_states(whole, states)))
+            self._seen = GainSteps(seen, gain, bits)
 
-    def find(self) -> list[Finding]:
-        """The left end leaves time for the right one, and then takes what that has left."""
-        left, right = map(self._path, (-1, 1))
-        found = [left.end(self._budget.share(0.5)), right.end(self._budget)]
-        if left.is_cut_short and self._budget.remaining:
-            found[0] = left.end(self._budget)
+    def is_stable(self, budget: Budget) -> bool:
+        """Both answers are proved, for the origin. The two checks fail on different models."""
+        with suppress(Unproved), arithmetic(self._whole.model.states):
+            return self._whole.peak_at(self._origin, budget).is_stable
+        return verified_kernel(self._problem, self._options, budget).is_stable_at(self._origin)
+
+    def margin(self, budget: Budget) -> Margin:
+        """These bound the gain less the norm, at the origin."""
+        with arithmetic(self._whole.model.states):
+            return self._seen.margin_at(self._origin, budget)
+
+    def find(self, directions: Sequence[int] = (-1, 1)) -> list[Finding]:
+        """The first end leaves time for the second, and then takes what that has left."""
+        paths = list(map(self._path, directions))
+        found = [x.end(self._budget.share(1 / (len(paths) - k))) for k, x in enumerate(paths)]
+        if len(paths) > 1 and paths[0].is_cut_short and self._budget.remaining:
+            found[0] = paths[0].end(self._budget)
         return found
 
     def _path(self, direction: int) -> "_Path":
         accuracy, budget = Accuracy(self._options.tolerance, self._options.bits), self._budget
         bits, patient = max(100, accuracy.bits + 8), budget.extended(1)
         limit = self._problem.next_undefined(self._origin, direction, True, patient, bits)
-        if not self.sees_all:
-            limit = first_of([limit, self.stability(direction)], direction)
         side = Side(self._problem, self._origin, direction, limit, None, accuracy, budget)
-        return _Path(self, side)
+        stability = partial(self._stability, direction)
+        # The steps cannot pass a pole that the gain does not see, so those states are left out.
+        hidden = None if self._seen is self._whole else stability()
+        if hidden is None or hidden.reason:
+            return _Path(self._whole, side, self._goal, stability)
+        side.limit = first_of([limit, hidden], direction)
+        return _Path(self._seen, side, self._goal, None)
 
-    def stability(self, direction: int) -> Finding:
-        """This is the end of stability, which only some sides need."""
+    def _stability(self, direction: int) -> Finding:
         return self._stable[direction > 0]
 
     @cached_property
     def _stable(self) -> tuple[Finding, Finding]:
-        kernel = verified_kernel(self._problem, self._options, self._budget.share(0.5))
-        return kernel.ends(self._origin, None)
+        with suppress(LimitError):
+            kernel = verified_kernel(self._problem, self._options, self._budget.share(0.3))
+            return kernel.ends(self._origin, None)
+        origin, reason = to_fraction(self._origin), "stability could not be checked"
+        return Finding(-math.inf, origin, reason), Finding(origin, math.inf, reason)
 
 
 class _Path:
     """The steps on one side. Points are distances from the origin.
 
-    The side's limit is the nearest known end that has another cause than the gain.
+    The side's limit is the nearest known end that has another cause than the gain. ``stability``
+    gives the end of stability, unless the limit allows for it already.
     """
 
-    def __init__(self, ends: CheckedEnds, side: Side) -> None:
-        self._ends, self._steps, self._side = ends, ends.steps, side
+    def __init__(
+        self, steps: GainSteps, side: Side, goal: fmpq, stability: Callable[[], Finding] | None
+    ) -> None:
+        self._steps, self._side, self._goal, self._stability = steps, side, goal, stability
         self._crossing = self._crossing_from(fmpq(0), fmpq(0))
         # A distant point at which the gain is reached, or the model is not stable.
         self._failure: fmpq | None = None
@@ -116,7 +139,7 @@ class _Path:
 
     def _advance(self) -> None:
         side, steps = self._side, self._steps
-        streak, knows_stability = 0, not self._ends.sees_all
+        streak = 0
         while not self._is_past_limit():
             near, width, last = self._crossing.near, self._width, side.limit.far(side.direction)
             side.report("The bound on the gain", self._point(near))
@@ -124,17 +147,20 @@ class _Path:
                 left = abs(to_fmpq(last) - self._point(near))
                 if left <= self._resolution(near, near + left):
                     return
+                if side.limit.cause is Cause.UNDEFINED:
+                    # A step's disc must stay clear of the denominator's zero.
+                    width = min(width, fmpq(2) ** binary_exponent(left / 2))
             elif near >= self._horizon and self._failure is None:
                 points = (near * factor for factor in PAST_THE_HORIZON)
                 failures = (x for x in points if steps.fails_at(self._point(x), side.budget))
                 self._failure = next(failures, None)
                 if self._failure is None:
                     return
-            if width < near * _CRAWL and not knows_stability:
-                knows_stability = True
-                with suppress(LimitError):
-                    ends = [side.limit, self._ends.stability(side.direction)]
-                    side.limit = first_of(ends, side.direction)
+            if width < near * _CRAWL and self._stability is not None:
+                end, self._stability = self._stability(), None
+                # These steps prove stability themselves, so only an end that is narrow is of use.
+                if not (end.reason or is_infinite(end.far(side.direction))):
+                    side.limit = first_of([side.limit, end], side.direction)
             if width < (near or self._dwarfed * FINEST**4) * FINEST / 64 and streak < 0:
                 return
             centre = near + INNER * width
@@ -168,4 +194,4 @@ class _Path:
     def _resolution(self, near: fmpq, far: fmpq) -> fmpq:
         """The width of an end that may be 0 is relative to its distance from the origin."""
         low, high = sorted(map(self._point, (near, far)))
-        return self._ends.goal * (far if low <= 0 <= high else min(abs(low), abs(high)))
+        return self._goal * (far if low <= 0 <= high else min(abs(low), abs(high)))

@@ -19,7 +19,7 @@ from symrobust.numeric.linalg.modal import balancing_exponents, modal_basis
 from symrobust.results import balls
 from symrobust.results.finding import Finding
 from symrobust.results.poles import Parts
-from symrobust.verified.hinf.modal_form import Coordinates, ModalForm, Unproved
+from symrobust.verified.hinf.modal_form import CANCELLED_BITS, Coordinates, ModalForm, Unproved
 from symrobust.verified.hinf.peak import Peak, Place
 from symrobust.verified.hinf.precise import direct_gain
 from symrobust.verified.hinf.structure import with_a_state, with_fewer_inputs
@@ -37,7 +37,7 @@ def checked_norm(
     # A peak is flat, so its frequency takes twice the digits of its height.
     sought = options.bits if options.asked_digits else 8 - binary_exponent(options.tolerance)
     bits, tolerance = max(options.bits, 2 * sought + 8), to_fraction(options.tolerance)
-    model = with_a_state(problem.rounded(2 * bits + 192, budget).symbolic)
+    model = with_a_state(problem.rounded(2 * bits + CANCELLED_BITS, budget).symbolic)
     with arithmetic(model.states):
         model = with_fewer_inputs(model)
         is_direct = not len(connected_states(model))
@@ -58,9 +58,9 @@ def checked_norm(
         reason = None
         if refines and (model.D.shape[1] <= _FEW_PORTS or not peak.value.is_within(tolerance)):
             try:
-                peak.refine(bits)
+                peak.refine(bits, budget)
                 with suppress(OutOfTime):
-                    _locate(peak, problem, bits, tolerance)
+                    _locate(peak, problem, bits, tolerance, budget)
             except OutOfTime:
                 reason = budget.expiry_reason
     value, frequency = peak.value, _spanned(peak, peak.extent, peak.witness, problem, bits)
@@ -76,11 +76,11 @@ def peak_at(model: PolynomialModel, point: fmpq, tolerance: float, budget: Budge
     return Peak(ModalForm(model, point, fmpq(0), COORDINATES, budget), tolerance, budget)
 
 
-def _locate(peak: Peak, problem: Problem, bits: int, tolerance: Fraction) -> None:
+def _locate(peak: Peak, problem: Problem, bits: int, tolerance: Fraction, budget: Budget) -> None:
     """One peak that is very flat takes more digits still."""
     found = _spanned(peak, peak.extent, peak.witness, problem, bits)
     if len(peak.extent) == 2 and not found.is_within(tolerance):
-        peak.refine(2 * bits)
+        peak.refine(2 * bits, budget)
 
 
 def _spanned(peak: Peak, places: list[Place], best: Place, problem: Problem, bits: int) -> Finding:

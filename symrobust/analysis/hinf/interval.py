@@ -25,7 +25,7 @@ from symrobust.exact.hinf.guard import GainGuard
 from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
-from symrobust.results.interval import Interval
+from symrobust.results.interval import Cause, Interval
 from symrobust.results.question import Question
 
 
@@ -42,7 +42,13 @@ def hinf_interval(
     """The largest open interval around the nominal value with stability and a norm below ``gain``.
 
     ``gain`` bounds the H-infinity norm itself, not its square. The keywords are those of
-    `stability_interval`; the fast path has a timeout of 60 s by default.
+    `stability_interval`; the checks and the fast path have a timeout of 60 s by default.
+
+    Returns
+    -------
+    Interval
+        ``"proved"`` at any size and to any ``digits``, over all frequencies and the whole interval.
+        On a large model, a side without an end is proved up to a distant point.
 
     Raises
     ------
@@ -62,29 +68,42 @@ def hinf_interval(
     origin, place = to_fmpq(parameter.nominal), assumptions.nominal_text([parameter])
 
     def question(kernel: Kernel, problem: Problem) -> list[Finding]:
-        if not kernel.is_stable_at(origin):
-            text = assumptions.instability_text(problem, origin, place, options.budget)
-            raise AssumptionError(f"{text}. Choose a nominal value where it is stable.")
+        budget = kernel.budget
         if isinstance(kernel, ExactKernel):
-            guard = GainGuard(problem.univariate_guardians(kernel.budget), bound, kernel.budget)
+            require_stable(kernel.is_stable_at(origin), problem)
+            guard = GainGuard(problem.univariate_guardians(budget), bound, budget)
             if not guard.is_below_at(origin):
                 raise _not_below(system, bound, place, options)
             return list(kernel.ends_with(origin, guard.first_loss))
+        # SciPy takes longer to import than a small proof takes to finish.
         from symrobust.analysis.hinf.checked_ends import CheckedEnds
         from symrobust.analysis.hinf.numeric_ends import numeric_ends
         from symrobust.analysis.mu.robust_performance import gain_bounds
         from symrobust.analysis.proofs.kernel import VerifiedKernel
-        from symrobust.numeric.linalg.floating_point import arithmetic
 
-        own = replace(options, budget=kernel.budget)
+        own = replace(options, budget=budget)
         if isinstance(kernel, VerifiedKernel):
+            known = None
+            with suppress(LimitError):
+                if cost.is_gain_cheap(problem, cost.FEW_SECONDS, part := budget.share(0.5)):
+                    guardians = problem.univariate_guardians(part)
+                    exact = ExactKernel(guardians, problem.sample_time, options.bits, part)
+                    known = question(exact, problem)
+            if known is not None:
+                return _by_steps_where_possible(known, problem, origin, bound, own)
             ends = CheckedEnds(problem, origin, bound, own)
-            with arithmetic(problem.model.states):
-                require_below(*ends.steps.margin_at(origin, kernel.budget))
-            return _completed(ends.find(), problem, origin, bound, own)
-        norm = gain_bounds(assumptions.at_nominal(system), 1e-9, kernel.budget)
+            require_stable(ends.is_stable(budget), problem)
+            require_below(*ends.margin(budget))
+            return ends.find()
+        require_stable(kernel.is_stable_at(origin), problem)
+        norm = gain_bounds(assumptions.at_nominal(system), 1e-9, budget)
         require_below(to_fraction(bound) - norm.upper, to_fraction(bound) - norm.lower)
         return numeric_ends(system, problem, bound, replace(own, method="numeric"))
+
+    def require_stable(is_stable: bool, problem: Problem) -> None:
+        if not is_stable:
+            text = assumptions.instability_text(problem, origin, place, options.budget)
+            raise AssumptionError(f"{text}. Choose a nominal value where it is stable.")
 
     def require_below(least_margin: Any, most_margin: Any) -> None:
         if most_margin <= 0:
@@ -99,20 +118,21 @@ def hinf_interval(
     return interval_result(Question("hinf_interval", system, to_fraction(bound)), answer, None)
 
 
-def _completed(
-    ends: list[Finding], problem: Problem, origin: fmpq, gain: fmpq, options: Options
+def _by_steps_where_possible(
+    known: list[Finding], problem: Problem, origin: fmpq, gain: fmpq, options: Options
 ) -> list[Finding]:
-    """Steps reach no infinite end, and no touching point. A small model has a discriminant."""
-    is_open = [bool(end.reason) or not (end.cause or end.is_infinite) for end in ends]
+    """Steps settle only a crossing of the gain. A small model's other ends stay the exact ones."""
+    from symrobust.analysis.hinf.checked_ends import CheckedEnds
+
+    ends = dict(zip((-1, 1), known, strict=True))
+    sides = [side for side, end in ends.items() if end.cause is Cause.PERFORMANCE]
+    brief = replace(options, budget=options.budget.at_most(cost.FEW_SECONDS))
     with suppress(LimitError):
-        budget = options.budget
-        if any(is_open) and cost.is_gain_cheap(problem, cost.FEW_SECONDS, budget):
-            guardians = problem.univariate_guardians(budget)
-            kernel = ExactKernel(guardians, problem.sample_time, options.bits, budget)
-            exact = kernel.ends_with(origin, GainGuard(guardians, gain, budget).first_loss)
-            pairs = zip(ends, exact, is_open, strict=True)
-            return [other if needs and not other.reason else own for own, other, needs in pairs]
-    return ends
+        found = CheckedEnds(problem, origin, gain, brief).find(sides)
+        ends |= {
+            x: end for x, end in zip(sides, found, strict=True) if end.cause and not end.reason
+        }
+    return list(ends.values())
 
 
 def _not_below(

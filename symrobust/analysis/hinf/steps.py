@@ -15,6 +15,7 @@ from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
 from symrobust.model.systems.polynomial_form import PolynomialModel
 from symrobust.numeric.linalg.modal import strain
 from symrobust.verified.hinf.modal_form import ModalForm, Unproved
+from symrobust.verified.hinf.peak import Peak
 from symrobust.verified.hinf.step import curvature_near
 from symrobust.verified.model import Expansion
 
@@ -48,10 +49,16 @@ class GainSteps:
 
     def __init__(self, model: PolynomialModel, gain: fmpq, bits: int) -> None:
         self.model, self._gain, self._bits = model, gain, bits
+        self._latest: dict[fmpq, Peak] = {}
+
+    def peak_at(self, point: fmpq, budget: Budget) -> Peak:
+        if point not in self._latest:
+            self._latest = {point: peak_at(self.model, point, 1e-12, budget)}
+        return self._latest[point]
 
     def margin_at(self, point: fmpq, budget: Budget) -> Margin:
         """These bound the gain less the norm at a stable point, more closely where it is small."""
-        peak, gain = peak_at(self.model, point, 1e-12, budget), self._gain
+        peak, gain = self.peak_at(point, budget), self._gain
         while True:
             lower, upper = (gain - to_fmpq(x) for x in (peak.value.upper, peak.value.lower))
             known, nearness = peak.bits, -binary_exponent(max(-lower, upper) / gain or fmpq(1))
@@ -59,7 +66,7 @@ class GainSteps:
             needed = min(nearness * 7 // 4 + 4, self._bits + 16)
             if lower <= 0 < upper:
                 needed = min(2 * nearness + 8, 2 * self._bits + 64)
-            peak.refine(needed)
+            peak.refine(needed, budget)
             if peak.bits <= known:
                 return lower, upper
 
@@ -84,18 +91,20 @@ class GainSteps:
     def scales(self, origin: fmpq) -> tuple[fmpq, fmpq, fmpq]:
         """These are a first width, and the distances that a side must and should be followed.
 
-        At the first distance, each polynomial's last term dwarfs its others.
+        At the one, each polynomial's last term dwarfs its first, and at the other all the rest.
         """
-        far, close = list[float](), list[float]()
+        leads, close, dwarfs = list[float](), list[float](), list[float]()
         for part in self.model.matrices:
             expansion = Expansion(part, [origin], [fmpq(1)])
             top = {k: np.abs(x.mid).max(initial=0) for (k,), x in expansion.numerator().items()}
             for sizes in (top, {k: abs(float(x)) for (k,), x in expansion.denominator().items()}):
                 present = sorted((k, math.log2(x)) for k, x in sizes.items() if 0 < x < math.inf)
                 for (i, first), (k, last) in combinations(present, 2):
-                    far += [(first - last + _DWARFING_BITS) / (k - i)] * (k == present[-1][0])
                     close += [(first - last) / k] * (i == 0)
-        unit, dwarfed = min(close, default=0), max(far, default=_DWARFING_BITS)
-        exponents = unit - 3, dwarfed, max(dwarfed, unit + _DWARFING_BITS + 1)
+                    if k == present[-1][0]:
+                        leads.append((first - last + _DWARFING_BITS) / (k - i))
+                        dwarfs += leads[-1:] * (i == present[0][0])
+        unit, dwarfed = min(close, default=0), max(dwarfs, default=_DWARFING_BITS)
+        exponents = unit - 3, dwarfed, max(dwarfed, unit + _DWARFING_BITS + 1, *leads)
         width, least, most = (fmpq(2) ** math.ceil(x) for x in exponents)
         return width, least, most

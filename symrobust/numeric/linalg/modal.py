@@ -9,6 +9,7 @@ from symrobust.numeric.linalg.preconditioning import balancing
 
 # A pole with a larger condition number shares a block with its neighbours.
 _MOST_CONDITION = 1e5
+_PARALLEL, _SMALL_BLOCK = 0.95, 6
 # Poles are neighbours within these shares of their size. The last makes one block of them all.
 _REACHES = (1e-4, 0.03, 0.3, np.inf)
 
@@ -18,11 +19,17 @@ def balancing_exponents(A: Array) -> np.ndarray:
     return np.asarray(np.frexp(balancing(A))[1] - 1)
 
 
-def modal_basis(A: Array) -> np.ndarray:
+def modal_basis(A: Array, discrete: bool) -> np.ndarray:
     """This finds eigenvectors, and Schur vectors in place of those that are ill conditioned."""
-    V = np.linalg.eig(A)[1].astype(complex)
+    poles, V = (part.astype(complex) for part in np.linalg.eig(A))
     if _conditions(V).max() <= _MOST_CONDITION:
-        return V
+        # Nearly parallel vectors magnify a perturbation. Close poles lose little as a triangle.
+        is_parallel = np.abs(V.conj().T @ V) > _PARALLEL
+        count, labels = connected_components(_are_close(poles, discrete) & is_parallel)
+        for members in (np.flatnonzero(labels == label) for label in range(count)):
+            if 1 < len(members) <= _SMALL_BLOCK:
+                V[:, members] = np.linalg.qr(V[:, members])[0]
+        return np.asarray(V)
     T, Q = scipy.linalg.schur(A, output="complex")
     poles, vectors = np.linalg.eig(T)
     if not np.array_equal(poles, T.diagonal()):
@@ -32,13 +39,24 @@ def modal_basis(A: Array) -> np.ndarray:
     ill = np.flatnonzero(_conditions(vectors) > _MOST_CONDITION)
     gaps, sizes = np.abs(poles[ill, None] - poles[ill]), np.abs(poles[ill])
     for reach in _REACHES:
-        count, labels = connected_components(~(gaps > reach * np.maximum(sizes, sizes[:, None])))
+        is_near = ~(gaps > reach * np.maximum(sizes, sizes[:, None]))
+        count, labels = connected_components(is_near | _are_close(poles[ill], discrete))
         for members in (ill[labels == label] for label in range(count)):
             chosen = np.isin(np.arange(len(A)), members).astype(np.int32)
             V[:, members] = scipy.linalg.lapack.ztrsen(chosen, T, Q, job="N")[1][:, : len(members)]
         if _conditions(V).max() <= 100 * _MOST_CONDITION:
             return np.asarray(V)
     return np.asarray(Q)
+
+
+def _are_close(poles: np.ndarray, discrete: bool) -> np.ndarray:
+    """Two poles are close if they are nearer to each other than to the boundary."""
+    damping = _damping(poles, discrete)
+    return np.asarray(np.abs(poles - poles[:, None]) < np.minimum(damping, damping[:, None]))
+
+
+def _damping(poles: np.ndarray, discrete: bool) -> Array:
+    return np.asarray(np.abs(1 - np.abs(poles) if discrete else poles.real))
 
 
 def _conditions(V: np.ndarray) -> Array:
@@ -55,7 +73,7 @@ def strain(poles: np.ndarray, rates: np.ndarray, coupling: np.ndarray, discrete:
     In modal coordinates, the perturbation has ``rates`` on its diagonal and ``coupling`` off it.
     The coupling acts in the second order, so its part is a square root.
     """
-    damping = np.abs(1 - np.abs(poles) if discrete else poles.real)
+    damping = _damping(poles, discrete)
     outward = (rates * np.exp(-1j * np.angle(poles)) if discrete else rates).real
     gaps = np.maximum(np.abs(poles - poles[:, None]), damping)
     loops = (np.abs(coupling * coupling.T) / gaps).sum(1) / damping

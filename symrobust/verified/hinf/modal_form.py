@@ -18,11 +18,14 @@ from symrobust.verified.linalg.matrices import inverse
 from symrobust.verified.linalg.multiprecision import to_ball
 from symrobust.verified.model import Expansion
 
-# Powers of the parameter beyond this one go into the tails.
-_ORDER = 3
+# Higher powers of the parameter go into the tails: for a quotient, and for a polynomial.
+_QUOTIENT_ORDER, _MOST_ORDER = 4, 10
 # An entry above the diagonal is kept if it has this share of its poles' size.
 _COUPLING = 1e-9
-_BLURRED, _FEW_ENTRIES = 1e-13, 400
+_FEW_ENTRIES = 400
+_BEYOND_DOUBLES = "The model leaves the range of doubles."
+# The terms of a matrix, and the constants in them, carry this many bits more than their sum needs.
+CANCELLED_BITS = 768
 
 
 class Unproved(LimitError):
@@ -34,8 +37,9 @@ class Coordinates(NamedTuple):
 
     # The exponents of a diagonal scaling by powers of two.
     exponents: Callable[[Array], Numbers]
-    # A basis in which the scaled matrix is nearly diagonal, or else upper triangular.
-    basis: Callable[[Array], Numbers]
+    # From the scaled matrix and whether time is discrete: a basis in which it is nearly diagonal,
+    # or else upper triangular.
+    basis: Callable[[Array, bool], Numbers]
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ class ModalForm:
         tops = [_numerator(part, budget) for part in self.expansions]
         A, B, C, D = (np.sum([np.abs(x.mid) for x in top.values()], axis=0) for top in tops)
         if not all(np.isfinite(part).all() for part in (A, B, C, D)):
-            raise Unproved("The model leaves the range of doubles.")
+            raise Unproved(_BEYOND_DOUBLES)
         self.scaling = e = np.asarray(search.exponents(A), np.int64)
         self.time = 0 if self.discrete else _level(A, e - e[:, None]) + len(A).bit_length()
         inputs, outputs = _level(B, -e[:, None]), _level(C, e)
@@ -83,7 +87,7 @@ class ModalForm:
         )
         self.balanced = dynamics.coefficients[0]
         budget.check()
-        V = Ball.of(search.basis(self.balanced))
+        V = Ball.of(search.basis(self.balanced, self.discrete))
         budget.check()
         W = inverse(V) if V.shape == A.shape else None
         if W is None:
@@ -93,6 +97,8 @@ class ModalForm:
         self.B, self.C = _transformed(W, into, None), _transformed(None, out_of, V)
         modal = _transformed(W, dynamics, V)
         T, tail = modal.coefficients, modal.tail
+        if not np.isfinite(modal.sizes).all():
+            raise Unproved(_BEYOND_DOUBLES)
         self.poles = [part.diagonal().copy() for part in T]
         first, *others = (part - np.diag(part.diagonal()) for part in T)
         sizes = np.abs(self.poles[0])
@@ -107,12 +113,10 @@ def _level(sizes: Array, exponents: Numbers | int) -> int:
 
 
 def _numerator(expansion: Expansion, budget: Budget) -> dict[int, Ball]:
-    """The coefficients of N. Where a small matrix's terms cancel in doubles, Arb adds them."""
-    top = {power: part for (power,), part in expansion.numerator().items()}
-    is_blurred = any((x.rad > _BLURRED * np.abs(x.mid)).any() for x in top.values())
-    if not is_blurred or top[0].mid.size > _FEW_ENTRIES:
-        return top
-    with ball_precision(512):
+    """The coefficients of N. Arb adds a small matrix's terms sooner, and whatever they cancel."""
+    if expansion.shape[0] * expansion.shape[1] > _FEW_ENTRIES:
+        return {power: part for (power,), part in expansion.numerator().items()}
+    with ball_precision(CANCELLED_BITS):
         return {power: to_ball(x) for (power,), x in expansion.precise_numerator(budget).items()}
 
 
@@ -126,7 +130,7 @@ def _series(top: dict[int, Ball], expansion: Expansion) -> Series:
         amplification = Ball.number(1 / least).magnitudes
     d = {power: Ball.number(value) for power, value in bottom.items()}
     zero, found = Ball.of(np.zeros(expansion.shape)), []
-    for power in range(1 + (_ORDER if max(d) else min(_ORDER, max(top)))):
+    for power in range(1 + min(max(*top, _QUOTIENT_ORDER * bool(max(d))), _MOST_ORDER)):
         found.append(top.get(power, zero).mid / d[0].mid)
         for shift, value in d.items():
             top[power + shift] = top.get(power + shift, zero) - value * found[-1]

@@ -42,7 +42,7 @@ class Peak:
     """
 
     def __init__(self, form: ModalForm, tolerance: float, budget: Budget) -> None:
-        self._form, self._budget = form, budget
+        self._form = form
         pending, best, kept, uppers = Cells.covering(form), 0.0, [], []
         self.witness = Place(0, fmpq(0))
         while len(pending):
@@ -95,29 +95,29 @@ class Peak:
         """Every frequency at which the peak is attained lies between two of these places."""
         return [Place(band.half, x) for band in self._bands for x in (band.low, band.high)]
 
-    def refine(self, bits: int) -> None:
+    def refine(self, bits: int, budget: Budget) -> None:
         """This narrows the bounds towards so many bits, until a round gains little."""
         if self.bits >= bits or not self._lower or len(self._bands) > _MOST_BANDS:
             return
         if not all(np.isfinite(band.weights).all() for band in self._bands):
             return
         with ball_precision(bits + 160):
-            system = PreciseSystem(self._form, self._budget)
+            system = PreciseSystem(self._form, budget)
         while (before := self.bits) < bits:
-            self._budget.report("Refining the peak", max(before, 0) / bits)
+            budget.report("Refining the peak", max(before, 0) / bits)
             aim = int(min(bits, max(3 * before, 64))) + 12
             with ball_precision(aim + 148):
-                self._narrow(system, arb(self._lower) * arb((1, -aim)))
+                self._narrow(system, arb(self._lower) * arb((1, -aim)), budget)
             if self.bits < before + 2:
                 return
 
-    def _narrow(self, system: PreciseSystem, goal: arb) -> None:
+    def _narrow(self, system: PreciseSystem, goal: arb, budget: Budget) -> None:
         lower, witness, pieces = self._lower, self.witness, []
         models = [system.taylor(band, system.proposed_states(band, goal)) for band in self._bands]
         if not all(model.error.is_finite() for model in models):
             return
         for band, model in zip(self._bands, models, strict=True):
-            reached, h, found = highest(model, lower, goal, self._budget)
+            reached, h, found = highest(model, lower, goal, budget)
             if reached > lower:
                 lower, witness = reached, Place(band.half, band.at(h))
             pieces.append(found)
@@ -125,13 +125,13 @@ class Peak:
         for band, model, found in zip(self._bands, models, pieces, strict=True):
             if left := [piece for piece in found if piece[2] >= lower]:
                 low, high = band.at(min(x[0] for x in left)), band.at(max(x[1] for x in left))
-                is_at_start = low == 0 < high and self._falls_from_start(band, model)
+                is_at_start = low == 0 < high and self._falls_from_start(band, model, budget)
                 bands.append(band._replace(low=low, high=low if is_at_start else high))
                 upper = max(upper, *(piece[2] for piece in left))
         self._lower, self._upper = lower, min(upper, self._upper)
         self._bands, self.witness = bands, witness
 
-    def _falls_from_start(self, band: Band, model: Taylor) -> bool:
+    def _falls_from_start(self, band: Band, model: Taylor, budget: Budget) -> bool:
         """True proves that the gain is lower throughout the band than at its start, the position 0.
 
         With H the square of the transfer matrix and g its largest eigenvalue at 0, the function
@@ -140,11 +140,11 @@ class Peak:
         p has no other zero in the band if it exceeds twice that at the band's end.
         """
         start, end = (model.square_at(fmpq(h)) for h in (-1, 1))
-        radius = np.array([[2.0 ** (binary_exponent(band.high) // 4)] * 2])
+        radius = np.array([[2.0 ** max(binary_exponent(band.high) // 4, -100)] * 2])
         share = Cells(np.array([band.half]), -radius, radius).shares(self._form)[0]
         radius *= 2.0 ** -math.ceil(math.log2(max(8 * self._form.states * share, 1)))
         disc = Cells(np.array([band.half]), -radius, radius)
-        size = arb(float(gains(self._form, disc, _ORDER, self._budget).size[0]))
+        size = arb(float(gains(self._form, disc, _ORDER, budget).size[0]))
         ratio, m = arb(band.high) / float(radius[0, 0]), start.nrows()
         # The squares of the polynomial and of the transfer matrix differ by at most this.
         doubt = arb(0, (model.error * (2 * size + model.error)).upper())

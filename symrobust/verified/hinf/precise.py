@@ -11,10 +11,11 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq
 
 from symrobust.base.budget import Budget
+from symrobust.base.precision import ball_precision
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.systems.polynomial_form import PolynomialMatrix
 from symrobust.verified.hinf.cells import HALVES
-from symrobust.verified.hinf.modal_form import ModalForm
+from symrobust.verified.hinf.modal_form import CANCELLED_BITS, ModalForm
 from symrobust.verified.linalg.ball import Ball
 from symrobust.verified.linalg.multiprecision import normalised, to_arb_matrix
 from symrobust.verified.model import Expansion
@@ -63,7 +64,7 @@ class PreciseSystem:
     def __init__(self, form: ModalForm, budget: Budget) -> None:
         self._form, self._budget = form, budget
         self._A, B, self._C, D = (
-            part.precise_numerator(budget)[0,] * (arb((1, -level)) / part.denominator()[0,])
+            _value(part, budget) * arb((1, -level))
             for part, level in zip(form.expansions, form.levels, strict=True)
         )
         self._inputs = m = B.ncols()
@@ -132,10 +133,13 @@ class PreciseSystem:
 
 def direct_gain(D: PolynomialMatrix, budget: Budget) -> arb:
     """This encloses the largest singular value of a matrix without parameters."""
-    expansion = Expansion(D, [fmpq(0)], [fmpq(0)])
-    top = acb_mat(expansion.precise_numerator(budget)[0,])
-    square = largest_eigenvalue(adjoint(top) * top)
-    return square.nonnegative_part().sqrt() / abs(expansion.denominator()[0,])
+    value = acb_mat(_value(Expansion(D, [fmpq(0)], [fmpq(0)]), budget))
+    return largest_eigenvalue(adjoint(value) * value).nonnegative_part().sqrt()
+
+
+def _value(expansion: Expansion, budget: Budget) -> arb_mat:
+    with ball_precision(ctx.prec + CANCELLED_BITS):
+        return expansion.precise_numerator(budget)[0,] * (1 / expansion.denominator()[0,])
 
 
 def largest_eigenvalue(H: acb_mat) -> arb:

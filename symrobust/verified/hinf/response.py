@@ -102,6 +102,8 @@ class Pencil:
         _add_product(P, _in_t(form.C.coefficients), X, _applied)
         shape = len(form.D.tail), *X[0, 0].shape[1:]
         stacks = {key: np.broadcast_to(x, shape).swapaxes(0, 1) for key, x in P.items()}
+        for key in [key for key in stacks if sum(key) > max(1, *map(sum, X))]:
+            error = error + _size(stacks.pop(key), (1, 2))
         return _bounds(stacks, error * (1 + 4 * roundoff), noise, roundoff)
 
     def _doubt(self, series: Series) -> Array:
