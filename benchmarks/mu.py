@@ -2,10 +2,17 @@
 
 Run it as ``python benchmarks/mu.py``, with ``slycot`` installed. It prints a Markdown table of
 medians over five matrices, and stops if our upper bound is above theirs by more than 1e-6.
+
+With the paths of model files as arguments, it times the peak of mu with and without its proof
+instead, in seconds of CPU time. Each channel of a square plant gets a complex scalar block, and
+any other plant one full block.
 """
 
+import sys
+import time
+from pathlib import Path
+
 import numpy as np
-import slycot
 from threadpoolctl import threadpool_limits
 from timing import table, timed
 
@@ -22,6 +29,8 @@ def upper_bound(M, blocks):
 
 
 def rows():
+    import slycot
+
     for n, real in ((6, 0), (20, 0), (50, 0), (6, 2), (20, 10), (50, 25)):
         blocks, runs = [[-1, 0]] * real + [[1, 0]] * (n - real), []
         for seed in range(5):
@@ -36,11 +45,29 @@ def rows():
         yield f"{n - real} complex, {real} real", *map(float, np.median(runs, axis=0))
 
 
+def peak_rows(paths):
+    for path in paths:
+        cells = []
+        for method in ("numeric", "verified"):
+            system = sr.load(path)
+            outputs, inputs = system.D.shape
+            blocks = [[1, 0]] * inputs if inputs == outputs else [[inputs, outputs]]
+            start = time.process_time()
+            peak = sr.mu_peak(system, blocks, method=method, timeout=600)
+            cells += [time.process_time() - start, float(1 - peak.lower / peak.upper)]
+        yield Path(path).stem, system.A.shape[0], *cells
+
+
 if __name__ == "__main__":
     # Imports are not part of the times.
     sr.mu([[1, 2j], [3, 4]], [[-1, 0], [1, 0]])
+    sr.mu_peak(sr.UncertainSystem(-1, 1, 1), [[1, 0]])
     with threadpool_limits(1):
-        table(
-            ["Blocks", "AB13MD (s)", "Our upper bound (s)", "Both our bounds (s)", "Gap (%)"],
-            rows(),
-        )
+        if sys.argv[1:]:
+            heading = ["Plant", "States", "Search (s)", "Its width", "Proof (s)", "Its width"]
+            table(heading, peak_rows(sys.argv[1:]))
+        else:
+            table(
+                ["Blocks", "AB13MD (s)", "Our upper bound (s)", "Both our bounds (s)", "Gap (%)"],
+                rows(),
+            )

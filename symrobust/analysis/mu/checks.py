@@ -18,6 +18,8 @@ from symrobust.verified.mu.end_peak import peaks_at_end
 from symrobust.verified.mu.plant import Plant
 from symrobust.verified.mu.response import ConstantFamily, Family, StableResponse
 
+# About the time to check a Lyapunov certificate, over the cube of its order.
+_CERTIFICATE_SECONDS = 1.5e-9
 STABILITY_FAILED = "the check of the nominal stability failed in doubles"
 COVER_FAILED = "the check of the scalings failed in doubles"
 _PERTURBATION_FAILED = "the check of the perturbation failed in doubles"
@@ -123,6 +125,7 @@ def stable_response(
     for P, exponents in stability_certificates(
         response.A, response.B, response.C, discrete, budget
     ):
+        budget.allow(len(P) ** 3 * _CERTIFICATE_SECONDS)
         found = StableResponse.certified(plant, discrete, P, exponents, response.series)
         if found is not None:
             return found

@@ -31,6 +31,8 @@ _BITS, _LARGE_BITS = 512, 128
 _KEPT_BITS = 160
 # Modes that cancel by more than this factor would cost the response too many digits.
 _MOST_CONDITION = 1e4
+# About the time to round one of Arb's balls to doubles.
+_ENTRY_SECONDS = 1.5e-6
 
 
 class Realisation:
@@ -53,6 +55,7 @@ class Realisation:
             self.given = self.best = Plant(*map(Ball.of, doubles))
             return
         precise = self._enclosed(_LARGE_BITS if is_large else _BITS)
+        budget.extended(0.25).allow(order**2 * _ENTRY_SECONDS)
         self.given = self.best = precise.rounded()
         if order == 1 or not self.given.D.mid.size:
             return
@@ -130,7 +133,7 @@ class Realisation:
             if np.iscomplexobj(poles)
             else (np.diag(poles), vectors)
         )
-        budget.check()
+        budget.allow(3 * len(A) ** 2 * _ENTRY_SECONDS)
         # Each product of a left and a right eigenvector's lengths is a pole's condition.
         if np.linalg.norm(np.linalg.inv(V), axis=1).max() < _MOST_CONDITION:
             with ball_precision(_LARGE_BITS):
