@@ -24,6 +24,7 @@ from symrobust.verified.mu.end_peak import peaks_at_end
 from symrobust.verified.mu.perturbation import proved_size
 from symrobust.verified.mu.plant import Plant, PrecisePlant
 from symrobust.verified.mu.response import ConstantFamily, StableResponse
+from symrobust.verified.mu.scalings import margins
 
 REAL, COMPLEX = [-1, 0], [1, 0]
 UNIT, AXIS = (fmpq(-1), fmpq(1)), (0.0, math.inf)
@@ -162,6 +163,13 @@ def test_scalings_that_are_no_numbers_are_refused(bad):
     assert not passes(constant([[2]]), [COMPLEX], cell([(-1.0, 1.0)], D=[[bad]]))
 
 
+def test_a_negative_weight_does_not_turn_a_form_round():
+    box, forms = (np.zeros((1, 1)), np.ones((1, 1))), (np.ones((1,) * 4), np.zeros((1,) * 4))
+    for M, weight, expected in ((0.5, 1.0, True), (2.0, -1.0, False)):
+        polynomial, weights = Ball.of(np.full((1,) * 4, M)), np.full((1,) * 3, weight)
+        assert (margins(polynomial, read_blocks([COMPLEX]), box, forms, weights) > 0) == expected
+
+
 def test_the_rounding_of_a_decimal_counts():
     # The double of 0.3 is below it, and the box ends just past 10/3.
     assert not passes(constant([[0.3]]), [REAL], cell([(0.0, 10 / 3)]))
@@ -203,6 +211,12 @@ def test_the_size_covers_the_way_to_the_singular_point():
     half = fmpq(-1), fmpq(1, 2)
     found = size(constant([[3]]), read_blocks([REAL]), [1 / 3 - 1e-9], [[1]], limits=half)
     assert 0 <= found - fmpq(2, 3) < fmpq(1, 10**8)
+
+
+def test_the_size_covers_every_matrix_within_the_balls():
+    source = ConstantFamily(Ball.of([[4.0]]).widened(2.0**-20))
+    found = size(source, read_blocks([REAL]), [0.25], [[1]])
+    assert 0 <= found - 1 / (4 - fmpq(2) ** -20) < fmpq(1, 10**7)
 
 
 def test_a_perturbation_that_does_not_exist_is_refused():
@@ -251,6 +265,28 @@ def test_a_peak_is_at_an_end_only_if_the_gain_falls_from_there():
         assert found == [end == 0, end != 0]
 
 
+@pytest.mark.parametrize("block", [COMPLEX, REAL])
+def test_a_gain_that_returns_through_a_term_of_fourth_order(block):
+    # The response 1 + (s^2/1000 + s^4)/(s + 1)^4 is 1 again at the root of 1/1000.
+    A = np.eye(4, k=1) - np.outer(np.eye(4)[3], [1, 4, 6, 4])
+    system = plant(A, np.eye(4)[:, 3:], [[-1, -4, -5.999, -4]], [[2]])
+    found = [peaks_at_end(system, False, read_blocks([block]), 0, x) for x in (1e-8, 0.04)]
+    assert found == [True, False]
+
+
+def test_a_singular_value_that_rises_by_turning():
+    def at_zero(turn, second=0.5):
+        # The response is diag(1, second)/(s + 1), plus turn s/(s + 1) times a skew matrix.
+        skew = turn * np.array([[0, 1], [-1, 0]])
+        system = plant(-np.eye(2), np.eye(2), np.diag([1, second]) - skew, skew)
+        return peaks_at_end(system, False, read_blocks([[2, 2]]), 0, 1e-6)
+
+    # Its numerator is Hermitian, with the eigenvalue 1 + 2 (turn w)^2 to second order.
+    assert at_zero(0.49)
+    assert not at_zero(0.51)
+    assert not at_zero(0.01, second=1)
+
+
 def precise(*parts, gains=()):
     return PrecisePlant.of(matrices(sr.UncertainSystem(*parts)), gains, Budget())
 
@@ -274,6 +310,15 @@ def test_a_change_of_basis_holds_the_true_system():
                 )
         assert system.in_modal_basis(np.ones((2, 2)), V) is None
         assert not system.in_basis([np.ones((2, 2))]).A[0, 0].is_finite()
+
+
+def test_a_slow_mode_keeps_the_digits_that_doubles_would_lose():
+    with ball_precision(128):
+        system = precise("[-1000000.1, 1000000; 1000000, -1000000.1]", [0, 1], [1, 0])
+        V, T = np.array([[1.0, 1], [1, -1]]), np.diag([-0.1, -2000000.1])
+        pole = system.in_modal_basis(V, T).A[0, 0]
+        assert pole.to_arb().contains(fmpq(-1, 10))
+    assert pole.rad < 1e-15
 
 
 def test_constant_gains_close_the_first_channels():

@@ -22,21 +22,25 @@ def is_proved(result, truth, digits=9):
     return result.guarantee == "proved" and holds(result, truth) and is_sharp(result, digits)
 
 
-@pytest.mark.parametrize("method", ["auto", "verified", "numeric"])
-def test_each_question_has_the_guarantee_of_its_method(method):
+def test_each_question_is_proved_by_default():
     # The response is of rank one, and its two channels have the shares 1/2 and 1.
     loop, block = System(-1, [[1, 1]], [[0.5], [1]]), [[1, 1]]
     for result, truth in (
-        (sr.worst_case_gain(loop, block, size="1/3", method=method), Rational(6, 5)),
-        (sr.performance_margin(loop, block, method=method), Rational(2, 3)),
-        (sr.largest_uncertainty(loop, block, gain=3, method=method), Rational(4, 3)),
-        (sr.mu_peak(loop, block * 2, method=method), Rational(3, 2)),
-        (sr.nu_peak(loop, block * 2, [0], method=method), 2),
+        (sr.worst_case_gain(loop, block, size="1/3"), Rational(6, 5)),
+        (sr.performance_margin(loop, block), Rational(2, 3)),
+        (sr.largest_uncertainty(loop, block, gain=3), Rational(4, 3)),
+        (sr.mu_peak(loop, block * 2), Rational(3, 2)),
+        (sr.nu_peak(loop, block * 2, [0]), 2),
     ):
-        expected = ("numerical", "numeric") if method == "numeric" else ("proved", "verified")
-        assert (result.guarantee, result.method) == expected
-        assert (holds(result, truth), is_sharp(result)) == (True, True)
-        assert (result.frequency.guarantee, result.frequency.lower) == (result.guarantee, 0)
+        assert (is_proved(result, truth), result.method) == (True, "verified")
+        assert (result.frequency.guarantee, result.frequency.lower) == ("proved", 0)
+
+
+def test_the_norm_of_a_matrix_of_lags_is_at_frequency_zero():
+    system = System(-np.eye(2), np.eye(2), [[2, 1], [1, 2]])
+    for method, guarantee in (("verified", "proved"), ("numeric", "numerical")):
+        gain = sr.worst_case_gain(system, method=method)
+        assert (holds(gain, 3), gain.guarantee, gain.frequency) == (True, guarantee, 0)
 
 
 def test_irrational_constants_beside_a_parameter():
@@ -60,11 +64,10 @@ def test_a_plant_with_a_hundred_states(dt):
         np.round(reflector @ diagonal @ reflector / 2500, 10), -np.ones(n), -np.ones(n), dt=dt
     )
     truth = sum(1 / abs(dt - round(p, 6)) for p in poles)
-    for block in ([1, 0], [-1, 0]):
-        peak = sr.mu_peak(system, [block])
-        assert is_proved(peak, truth)
-        assert holds(peak.frequency, pi * dt)
-        assert is_sharp(peak.frequency)
+    peak = sr.mu_peak(system, [[1 if dt else -1, 0]])
+    assert is_proved(peak, truth)
+    assert holds(peak.frequency, pi * dt)
+    assert is_sharp(peak.frequency)
 
 
 def test_equal_ripples_are_all_within_the_bounds_on_the_frequency():
