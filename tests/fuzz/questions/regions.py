@@ -1,10 +1,12 @@
 """The Lyapunov regions and the bound of Juang, Hong and Wang, from their formulas."""
 
+from contextlib import suppress
 from fractions import Fraction
 
 import sympy
 from sympy import Rational
 
+from symrobust import LimitError
 from tests.fuzz.case import Case, Options, draw_options
 from tests.fuzz.judge import bounds, shown
 from tests.fuzz.models import constant, draw_plant, draw_region, magnitude, positive
@@ -97,16 +99,18 @@ def lyapunov_regions(rng, family):
             error = mp.mnorm(matrix(result.covariance_bound) - Q, "f") / mp.mnorm(Q, "f")
             near = error <= max(10 * judge.tolerance, 1e-12)
             judge.require(near, "false covariance", "Q", f"a relative error of {mp.nstr(error, 3)}")
-        top = eigenvalues(
-            sum((real(x) * M for x, M in zip(direction, S, strict=True)), mp.zeros(n))
-        )[-1]
-        for share in (0.99, 1.01) if top > 0 and result.converged else ():
-            step = rounded(share * omega / top, 5)
+        along = sum((real(x) * M for x, M in zip(direction, S, strict=True)), mp.zeros(n))
+        values = eigenvalues(along)
+        # In doubles, a side that is 1e9 times as far as the opposite one may stay open.
+        is_open = result.method != "exact" and values[-1] < -values[0] / 10**9
+        for share in (0.99, 1.01) if values[-1] > 0 and result.converged else ():
+            step = rounded(share * omega / values[-1], 5)
             point = {name: step * x for name, x in zip(names, direction, strict=True)}
-            inside = result.contains(point)
-            judge.require(
-                inside == (share < 1), "false contains", f"{share < 1} at {point}", inside
-            )
+            with suppress(*[LimitError] * is_open):
+                inside = result.contains(point)
+                judge.require(
+                    inside == (share < 1), "false contains", f"{share < 1} at {point}", inside
+                )
 
     parameters = ", ".join(f"sr.Parameter({name!r})" for name in names)
     system = f"sr.UncertainSystem({', '.join(map(repr, texts))}, parameters=[{parameters}])"
