@@ -57,6 +57,7 @@ def enclose_eigenvalues(A: arb_mat, proposal: Eigenpairs, budget: Budget) -> Spe
     budget.check()
     S = complex_basis(n, pairs)
     defect = (S.conj().T / np.count_nonzero(S, 0)[:, None]) @ (W @ rest) @ S
+    budget.check()
     if not np.isfinite(defect.magnitudes).all():
         return None
     return Spectrum(_with_real_ones(_gershgorin(values, defect, level)), defect, level)

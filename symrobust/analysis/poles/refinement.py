@@ -33,6 +33,7 @@ def checked_poles(A: arb_mat, bits: int, precision: int, budget: Budget) -> Iter
     """Yield ever closer bounds on the eigenvalues of A, whose balls have the given precision."""
     n = A.nrows()
     with arithmetic(n), ball_precision(precision):
+        budget.check()
         A, time = _balanced(A)
         proposal, found = _first(A, budget)
     while True:
@@ -43,6 +44,7 @@ def checked_poles(A: arb_mat, bits: int, precision: int, budget: Budget) -> Iter
         budget.report("Refining the poles", min(-found.level / bits, 1))
         with arithmetic(n), ball_precision(min(precision, 192 - found.level)):
             proposal = _corrected(proposal, found)
+            budget.check()
             better = enclose_eigenvalues(A, proposal, budget)
         if better is None or better.level > found.level - _LEAST_GAIN:
             return
@@ -70,6 +72,7 @@ def _first(A: arb_mat, budget: Budget) -> tuple[Eigenpairs, Spectrum]:
     for size in _PERTURBATIONS:
         budget.report("Checking the poles")
         proposal = _eigenpairs(doubles + size * noise)
+        budget.check()
         with ball_precision(128):
             found = enclose_eigenvalues(A, proposal, budget)
         if found is not None:
