@@ -137,7 +137,5 @@ def nominal_instability(system: UncertainSystem, options: Options) -> str | None
         return [Finding.infinite(instability_text(problem, fmpq(0), place, options.budget))]
 
     plain = replace(options, method="auto", asked_digits=None, rtol=fmpq(1, 10**9))
-    findings = solve(
-        at_nominal(system), plain, question, performance=False, has_checks=True
-    ).findings
+    findings = solve(at_nominal(system), plain, question, performance=False).findings
     return findings[0].notes[0] if findings else None

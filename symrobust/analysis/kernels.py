@@ -39,7 +39,6 @@ def solve(
     performance: bool,
     is_cheap: Callable[[Problem, float, Budget], bool] = cost.is_cheap,
     has_fast_path: bool = True,
-    has_checks: bool = False,
 ) -> Answer:
     """Put a question to the kernel that the options call for."""
     problem = problem_of(system, performance=performance, budget=options.budget)
@@ -56,8 +55,7 @@ def solve(
             cheap,
             proof_share=0.5,
             has_fast_path=has_fast_path,
-            verifies_any_digits=has_checks,
-            has_checks=has_checks,
+            verifies_any_digits=True,
         )
 
     if options.method == "companion" and problem.constants is not None:

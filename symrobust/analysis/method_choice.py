@@ -29,7 +29,6 @@ def by_chosen_method(
     proof_share: float,
     has_fast_path: bool = True,
     verifies_any_digits: bool = False,
-    has_checks: bool = False,
 ) -> Answer:
     """Run the method that was asked for, or the ones that ``"auto"`` calls for.
 
@@ -39,7 +38,7 @@ def by_chosen_method(
 
     def by(method: str, budget: Budget) -> Answer:
         with memory_limit():
-            return run(method if has_checks or method != "verified" else "numeric", budget)
+            return run(method, budget)
 
     budget = options.budget
     if options.method not in ("auto", "exact"):

@@ -170,7 +170,7 @@ def _solve(system: UncertainSystem, options: Options, span: Span, quantity: Quan
         return [quantity(kernel, problem, span, tolerance)]
 
     is_cheap = partial(cost.is_cheap, poles=quantity is mean_over)
-    answer = solve(system, options, question, performance=True, is_cheap=is_cheap, has_checks=True)
+    answer = solve(system, options, question, performance=True, is_cheap=is_cheap)
     return answer.after(*(end.guarantee for end in span))
 
 

@@ -54,7 +54,7 @@ def nominal_h2_squared(
             ]
         return _norm(kernel)
 
-    answer = solve(fixed, options, question, performance=True, has_checks=True)
+    answer = solve(fixed, options, question, performance=True)
     (norm,) = answer.findings
     finite = [] if norm.is_infinite else [norm]
     check = lazy_check(answer, finite, _norm, timeout, performance=True)

@@ -112,9 +112,7 @@ def hinf_interval(
             options.budget.check()
             raise LimitError(f"Doubles cannot tell whether the norm at {place} is below the gain.")
 
-    answer = solve(
-        system, options, question, performance=True, is_cheap=cost.is_gain_cheap, has_checks=True
-    )
+    answer = solve(system, options, question, performance=True, is_cheap=cost.is_gain_cheap)
     return interval_result(Question("hinf_interval", system, to_fraction(bound)), answer, None)
 
 

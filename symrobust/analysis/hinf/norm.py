@@ -135,9 +135,7 @@ def nominal_gain(system: UncertainSystem, options: Options) -> Answer:
             return asked if options.method == "verified" else found
         return None
 
-    return by_chosen_method(
-        options, run, is_cheap, proof_share=0.5, verifies_any_digits=True, has_checks=True
-    )
+    return by_chosen_method(options, run, is_cheap, proof_share=0.5, verifies_any_digits=True)
 
 
 def _exactly(scaled: Problem, options: Options, budget: Budget) -> Finding:

@@ -148,7 +148,7 @@ def around_nominal(system: UncertainSystem, gamma: fmpq | None, options: Options
             assumptions.require_below(norm_against(kernel, origin, gamma), gamma, place)
         return list(kernel.ends(origin, gamma))
 
-    return solve(system, options, question, performance=performance, has_checks=True)
+    return solve(system, options, question, performance=performance)
 
 
 def ends_check(

@@ -187,4 +187,4 @@ def solve_several(
         return Answer.of([found], problem, method, min(options.digits, DOUBLE_DIGITS), options)
 
     # A search keeps its bounds when the time runs out, so a proof may use all of it.
-    return by_chosen_method(timed, run, is_cheap, proof_share=1, has_checks=True)
+    return by_chosen_method(timed, run, is_cheap, proof_share=1)
