@@ -312,8 +312,7 @@ def require_feasible(model: PolynomialModel) -> None:
     if size > _MOST_TABLE_BYTES:
         raise TooLarge(
             f"Exact arithmetic on this model of {n} states would need about {size / 1e9:.0f} GB. "
-            "Ask for an interval, a mean or a worst case by the method 'numeric', to 15 digits "
-            "at most."
+            "Ask for an interval, a mean or a worst case by the method 'verified'."
         )
 
 

@@ -1,4 +1,4 @@
-"""The comparison of an exact result with the companion method."""
+"""The comparison of a proved result with the companion method."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,7 +32,7 @@ def lazy_check(
     performance: bool,
 ) -> Callable[[], CrossCheck] | None:
     """``recompute`` must pickle, so that a result can travel without running its check."""
-    if answer.method != "exact":
+    if answer.method not in ("exact", "verified"):
         return None
     return partial(_check, answer, findings, recompute, timeout, performance)
 

@@ -47,7 +47,7 @@ class Agreement(StrEnum):
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """How the companion-matrix method compares with an exact result.
+    """How the companion-matrix method compares with a proved result.
 
     Attributes
     ----------
@@ -85,7 +85,7 @@ class Result:
     guarantee : Guarantee
         What the bounds are worth.
     method : str
-        ``"exact"``, ``"numeric"`` or ``"companion"``.
+        ``"exact"``, ``"verified"``, ``"numeric"`` or ``"companion"``.
     reason : str or None
         Why the accuracy asked for was not reached; ``None`` if it was.
     notes : tuple of str
@@ -108,7 +108,7 @@ class Result:
     def cross_check(self) -> CrossCheck:
         """The comparison with the companion method, computed on first use."""
         if self._check is None:
-            return CrossCheck(Agreement.NOT_RUN, "only exact one-parameter results are checked")
+            return CrossCheck(Agreement.NOT_RUN, "only proved one-parameter results are checked")
         return self._check()
 
     def to_dict(self) -> dict[str, Any]:

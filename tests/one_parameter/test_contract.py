@@ -128,7 +128,7 @@ def test_a_timeout_over_a_range(method):
 def test_a_model_too_large_for_exact_arithmetic_is_refused():
     A = np.random.default_rng(0).normal(size=(2, 300, 300))
     with pytest.raises(sr.LimitError, match="300 states"):
-        sr.stability_interval(System.from_coefficients(A), digits=30)
+        sr.stability_interval(System.from_coefficients(A), digits=30, method="exact")
 
 
 def test_a_helper_process_is_ended_by_the_timeout():

@@ -190,11 +190,11 @@ def diffusion(n, dt):
 
 
 @pytest.mark.parametrize("dt", [0, 1])
-def test_a_large_model_takes_the_fast_path(dt):
+def test_a_large_model_takes_the_verified_method(dt):
     A, B, C, margin = diffusion(90, dt)
     system = sr.UncertainSystem.from_coefficients([A, np.eye(90)], B, C, dt=dt)
     interval = sr.stability_interval(system)
-    assert (interval.method, interval.converged) == ("numeric", True)
+    assert (interval.method, interval.converged) == ("verified", True)
     assert encloses(interval.right, margin, 12)
     assert is_narrow(interval.right, 9)
     solve = scipy.linalg.solve_discrete_lyapunov if dt else scipy.linalg.solve_continuous_lyapunov

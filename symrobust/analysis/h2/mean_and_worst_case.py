@@ -49,8 +49,9 @@ def average_h2_squared(
     """The mean of the squared H2 norm, with the parameters spread evenly over their ranges.
 
     It is infinite if the open range holds a point that is not stable, or the norm has a pole at
-    an end. With one parameter the exact path proves it, and ``.exact`` is its closed form. With
-    several it is ``"numerical"`` on the exact kernel, and an ``"estimate"`` on the fast one.
+    an end. With one parameter it is proved, and the exact method gives ``.exact``, its closed
+    form. With several, the verified method proves it, the exact one calls it ``"numerical"``,
+    and the numeric one an ``"estimate"``.
 
     Parameters
     ----------
@@ -140,7 +141,7 @@ def _solve_on_box(
     question = partial(mean_over_box if mean else worst_over_box, spans=spans)
     answer = solve_several(system, options, question, performance=True)
     answer = answer.after(*(end.guarantee for span in spans for end in span))
-    if not mean or answer.findings[0].is_infinite:
+    if not mean or answer.method == "verified" or answer.findings[0].is_infinite:
         return answer
     # The exact path's Gauss rules have a bound on their error, but are evaluated in doubles.
     return answer.after(StepKind.FLOATING_POINT if answer.method == "exact" else StepKind.SAMPLED)
@@ -152,7 +153,7 @@ def _sensitivity(
     (worst,) = answer.findings
     if is_infinite(worst.upper):
         return None
-    kind = NumericBoxKernel if answer.method == "numeric" else ExactBoxKernel
+    kind = ExactBoxKernel if answer.method in ("exact", "companion") else NumericBoxKernel
     kernel = kind(answer.problem, options, Budget())
     rates = of_worst_case(
         lambda point: to_fmpq(kernel.norm_at(point).lower),

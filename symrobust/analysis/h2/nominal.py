@@ -1,11 +1,15 @@
 """The squared H2 norm at the nominal point."""
 
+from functools import partial
+
 from flint import fmpq
 
 from symrobust.analysis import assumptions
+from symrobust.analysis.answer import Answer
 from symrobust.analysis.cross_check import lazy_check
+from symrobust.analysis.exact_forms import with_exact_forms
 from symrobust.analysis.kernels import Kernel, solve
-from symrobust.analysis.options import ProgressCallback, read_options
+from symrobust.analysis.options import Options, ProgressCallback, read_options
 from symrobust.analysis.problem import Problem
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.enclosure import Enclosure
@@ -39,6 +43,16 @@ def nominal_h2_squared(
     """
     options = read_options(digits, rtol, method, timeout, progress)
     assumptions.require_ports(system)
+    answer = with_exact_forms(partial(_solve, system), options)
+    (norm,) = answer.findings
+    finite = [] if norm.is_infinite else [norm]
+    check = lazy_check(answer, finite, _norm, timeout, performance=True)
+    return Enclosure(
+        **answer.number(norm), _check=check, _question=Question("nominal_h2_squared", system)
+    )
+
+
+def _solve(system: UncertainSystem, options: Options) -> Answer:
     fixed = assumptions.at_nominal(system)
     feedthrough, origin = assumptions.feedthrough_text(fixed), fmpq(0)
 
@@ -54,13 +68,7 @@ def nominal_h2_squared(
             ]
         return _norm(kernel)
 
-    answer = solve(fixed, options, question, performance=True)
-    (norm,) = answer.findings
-    finite = [] if norm.is_infinite else [norm]
-    check = lazy_check(answer, finite, _norm, timeout, performance=True)
-    return Enclosure(
-        **answer.number(norm), _check=check, _question=Question("nominal_h2_squared", system)
-    )
+    return solve(fixed, options, question, performance=True)
 
 
 def _norm(kernel: Kernel) -> list[Finding]:

@@ -2,11 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from flint import fmpq
 
 from symrobust.analysis import assumptions, cost
+from symrobust.analysis.answer import Answer
+from symrobust.analysis.exact_forms import with_exact_forms
 from symrobust.analysis.hinf.norm import nominal_gain
 from symrobust.analysis.kernels import Kernel, solve
 from symrobust.analysis.one_parameter.intervals import interval_result
@@ -61,7 +64,13 @@ def hinf_interval(
     (-inf, 0.5)
     """
     options = read_options(digits, rtol, method, timeout, progress)
-    bound, parameter = read_positive(gain, "gain"), assumptions.only_parameter(system)
+    bound = read_positive(gain, "gain")
+    answer = with_exact_forms(partial(_ends, system, bound), options)
+    return interval_result(Question("hinf_interval", system, to_fraction(bound)), answer, None)
+
+
+def _ends(system: UncertainSystem, bound: fmpq, options: Options) -> Answer:
+    parameter = assumptions.only_parameter(system)
     assumptions.require_ports(system, "H-infinity")
     assumptions.require_defined(system, performance=True)
     refuse_companion(options)
@@ -112,8 +121,7 @@ def hinf_interval(
             options.budget.check()
             raise LimitError(f"Doubles cannot tell whether the norm at {place} is below the gain.")
 
-    answer = solve(system, options, question, performance=True, is_cheap=cost.is_gain_cheap)
-    return interval_result(Question("hinf_interval", system, to_fraction(bound)), answer, None)
+    return solve(system, options, question, performance=True, is_cheap=cost.is_gain_cheap)
 
 
 def _by_steps_where_possible(

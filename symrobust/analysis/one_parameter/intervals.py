@@ -12,6 +12,7 @@ from symrobust.analysis import assumptions
 from symrobust.analysis.answer import Answer
 from symrobust.analysis.cross_check import ends_around, lazy_check
 from symrobust.analysis.d_stability import all_checks, by_edge, joined, nearest
+from symrobust.analysis.exact_forms import with_exact_forms
 from symrobust.analysis.kernels import Kernel, norm_against, solve
 from symrobust.analysis.options import Options, ProgressCallback, read_gamma, read_options
 from symrobust.analysis.problem import Problem
@@ -45,12 +46,13 @@ def stability_interval(
     region : Region, optional
         Keep the poles inside this. Each end then says which ``edge`` is reached.
     digits : int, optional
-        Significant digits; 20 by default on the exact path. More than 15 mean the exact path.
+        Significant digits, as many as you like. The exact method gives 20 by default.
     rtol : float
-        The relative width that the fast path aims for.
-    method : {"auto", "exact", "numeric", "companion"}
-        ``"auto"`` proves what it can prove in a few seconds, and else takes the fast path, which
-        costs O(n^3) a step. ``"companion"`` is the O(n^6) method of the paper.
+        The relative width that the other methods aim for, unless ``digits`` asks for less.
+    method : {"auto", "exact", "verified", "numeric", "companion"}
+        ``"auto"`` takes the exact method where that needs a few seconds, and else the verified
+        one, which checks a floating-point search at O(n^3) a step. ``"numeric"`` is the search
+        alone. ``"companion"`` is the O(n^6) method of the paper.
     timeout : float, optional
         Seconds. After them the result is the wider enclosure that holds, and not ``converged``.
     progress : callable, optional
@@ -59,7 +61,7 @@ def stability_interval(
     Returns
     -------
     Interval
-        ``"proved"`` on the exact path, and otherwise ``"numerical"``.
+        ``"proved"`` by the exact and the verified method, and ``"numerical"`` by the others.
 
     Raises
     ------
@@ -132,6 +134,10 @@ def _interval(asked: Question, options: Options) -> Interval:
 
 def around_nominal(system: UncertainSystem, gamma: fmpq | None, options: Options) -> Answer:
     """The two ends."""
+    return with_exact_forms(partial(_ends, system, gamma), options)
+
+
+def _ends(system: UncertainSystem, gamma: fmpq | None, options: Options) -> Answer:
     parameter, performance = assumptions.only_parameter(system), gamma is not None
     if performance:
         assumptions.require_finite_norm(system)

@@ -41,7 +41,7 @@ def cover(followed: FollowedModel, start: BasePoint, left: fmpq, right: fmpq, rt
     for direction, stop in ((-1, left), (1, right)):
         steps = NormSteps(followed, start, direction)
         try:
-            for segment in _segments(steps, stop, max(rtol / 8, FINEST / 8)):
+            for segment in _segments(steps, stop, max(rtol / 64, FINEST / 8)):
                 found.segments.append(segment)
                 covered += abs(segment.piece.width) * segment.piece.length
                 followed.budget.report("Covering the range", to_double(covered / (right - left)))
