@@ -192,6 +192,8 @@ class VerifiedKernel:
             kernel = self._connected
             if not any(part.degree for part in self._model.matrices):
                 return limit
+            if not len(connected_states(self._model)) and not self._model.D.degree:
+                return first_of([limit, stability()], direction)
             start, side.problem = kernel._start(kernel._whole, origin), kernel._problem
         except OutOfTime:
             return side.cut_short(origin, None)
