@@ -51,6 +51,7 @@ class Cells:
 
     @staticmethod
     def joined(parts: list["Cells"]) -> "Cells":
+        """These are the cells of all the parts, in their order."""
         return Cells(
             *map(np.concatenate, zip(*((x.half, x.low, x.high) for x in parts), strict=True))
         )

@@ -33,6 +33,7 @@ class Band(NamedTuple):
     weights: Array
 
     def at(self, h: fmpq) -> fmpq:
+        """This is the position for an h from -1 to 1."""
         return (self.low * (1 - h) + self.high * (1 + h)) / 2
 
 
@@ -194,6 +195,7 @@ def _has_positive_pivots(rows: list[list[acb]]) -> bool:
 
 
 def adjoint(M: acb_mat) -> acb_mat:
+    """This is the conjugate transpose."""
     found: acb_mat = M.conjugate().transpose()
     return found
 
