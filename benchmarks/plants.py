@@ -10,7 +10,7 @@ from timing import timed
 
 import symrobust as sr
 
-HEADING = ["Plant", "States", "`stability_interval` (s)", "`h2_interval` (s)", "Guarantee"]
+HEADING = ["Plant", "States", "Stability (s)", "H2 (s)", "To 100 digits (s)", "H2 to 100 (s)"]
 
 
 class Plant(Pencil):
@@ -23,15 +23,22 @@ def rows(folder):
         loaded = sr.load(path)
         A, B, C = (np.asarray(part) for part in (loaded.A, loaded.B, loaded.C))
         plant = Plant(A, B @ np.eye(B.shape[1], len(C)) @ C, B, C)
-        system = loaded.feedback(f"k*eye({B.shape[1]}, {len(C)})", sign=1)
-        runs = [timed(sr.stability_interval, system), timed(sr.h2_interval, system, plant.gamma())]
-        for (interval, _), gamma in zip(runs, (None, plant.gamma()), strict=True):
-            for end in (end for end in interval if end.converged):
-                _check(plant, end, gamma, path.stem)
         times = (
-            f"{time:.2g}{'' if found.converged else ', not converged'}" for found, time in runs
+            _seconds(loaded, plant, gamma, digits, path.stem)
+            for digits in (None, 100)
+            for gamma in (None, plant.gamma())
         )
-        yield path.stem, len(A), *times, runs[0][0].guarantee
+        yield path.stem, len(A), *times
+
+
+def _seconds(loaded, plant, gamma, digits, name):
+    system = loaded.feedback(f"k*eye({plant.B.shape[1]}, {len(plant.C)})", sign=1)
+    question, bound = (sr.stability_interval, ()) if gamma is None else (sr.h2_interval, (gamma,))
+    interval, seconds = timed(question, system, *bound, digits=digits)
+    checks.require(interval.guarantee == "proved", f"the guarantee for {name}")
+    for end in (end for end in interval if end.converged):
+        _check(plant, end, gamma, name)
+    return f"{seconds:.2g}{'' if interval.converged else ', not converged'}"
 
 
 def _check(plant, end, gamma, name):

@@ -53,7 +53,7 @@ def sympy_determinant(system, gamma):
 
 def proved(n):
     pencil = Pencil.of_digits(n)
-    ask = partial(sr.h2_interval, gamma=pencil.gamma(), digits=50)
+    ask = partial(sr.h2_interval, gamma=pencil.gamma(), digits=50, method="exact")
     interval, seconds = median_run(ask, pencil.system, 3 if n <= 40 else 1)
     checks.exact_h2_ends(pencil, interval)
     return interval, seconds
@@ -157,6 +157,15 @@ def fast_with_memory(n):
     return seconds, f"{seconds / timed(pencil.cost, 0)[1]:.0f}", f"{arrays:.0f}"
 
 
+def verified_beside_search(n):
+    pencil = Pencil.gaussian(n)
+    search = timed(sr.stability_interval, pencil.system(), method="numeric")[1]
+    interval, seconds = timed(sr.stability_interval, pencil.system())
+    checks.require(interval.guarantee == "proved", "the guarantee")
+    checks.float_ends(pencil, interval, norm=False)
+    return seconds, f"{seconds / search:.1f}"
+
+
 def batch_rows():
     pencils = [Pencil.of_digits(24, seed) for seed in range(48)]
     runs = {}
@@ -177,6 +186,10 @@ PARTS = {
     "exact-growth": (
         ["States", "Proved `h2_interval` (s)", "Exponent"],
         partial(growth, (5, 10, 20, 30, 40, 50, 60), lambda n: proved(n)[1:]),
+    ),
+    "verified-growth": (
+        ["States", "`stability_interval` (s)", "Exponent", "Times the search alone"],
+        partial(growth, (100, 200, 500, 1000), verified_beside_search),
     ),
     "fast-growth": (
         ["States", "`stability_interval` (s)", "Exponent", "SciPy solves", "n-by-n arrays"],

@@ -26,10 +26,10 @@ Damping = Annotated[
 ]
 PoleRadius = Annotated[str | None, Option(metavar="NUMBER", help="Keep their size below this.")]
 Digits = Annotated[
-    int | None, Option(help="Significant digits: 20 on the exact path. Over 15 mean that path.")
+    int | None, Option(help="Significant digits, as many as you like; 20 on the exact path.")
 ]
 Rtol = Annotated[str, Option(metavar="NUMBER", help="The relative width that a search aims for.")]
-Method = Annotated[str, Option(metavar="NAME", help="auto, exact, numeric or companion.")]
+Method = Annotated[str, Option(metavar="NAME", help="auto, exact, verified, numeric or companion.")]
 Timeout = Annotated[float | None, Option(metavar="SECONDS", help="The time for all the work.")]
 Jobs = Annotated[
     int | None, Option(metavar="COUNT", help="Processes; one for each core by default.")
