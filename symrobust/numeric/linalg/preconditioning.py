@@ -80,6 +80,9 @@ def has_lone_pole_on_boundary(
 
 def balancing(A: Array) -> Array:
     """This finds powers of two ``s`` such that ``A * s / s[:, None]`` has a small norm."""
+    if not np.isfinite(A).all():
+        # LAPACK would print a complaint to the user's terminal.
+        return np.ones(len(A))
     _, _, _, scales, _ = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)
     return np.asarray(scales)
 
