@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from symrobust.analysis.h2.nominal import nominal_h2_squared as nominal_h2_squared
     from symrobust.analysis.hinf.interval import hinf_interval as hinf_interval
     from symrobust.analysis.hinf.norm import hinf_norm as hinf_norm
+    from symrobust.analysis.lft import to_lft as to_lft
     from symrobust.analysis.lyapunov_regions.bounds import lyapunov_regions as lyapunov_regions
     from symrobust.analysis.lyapunov_regions.pole_bound import (
         pole_region_bound as pole_region_bound,
     )
     from symrobust.analysis.mu.kronecker_problem import mu_problem as mu_problem
-    from symrobust.analysis.mu.lft import to_lft as to_lft
     from symrobust.analysis.mu.of_matrix import mu as mu
     from symrobust.analysis.mu.of_matrix import nu as nu
     from symrobust.analysis.mu.over_frequency import mu_peak as mu_peak
@@ -91,7 +91,7 @@ _EXPORTS = {
     "analysis.hinf.norm": ("hinf_norm",),
     "analysis.poles.nominal": ("poles",),
     "analysis.one_parameter.intervals": ("h2_interval", "stability_interval"),
-    "analysis.mu.lft": ("to_lft",),
+    "analysis.lft": ("to_lft",),
     "analysis.mu.kronecker_problem": ("mu_problem",),
     "analysis.lyapunov_regions.bounds": ("lyapunov_regions",),
     "analysis.lyapunov_regions.pole_bound": ("pole_region_bound",),

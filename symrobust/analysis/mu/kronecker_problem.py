@@ -6,7 +6,7 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis import assumptions
-from symrobust.analysis.mu.lft import at_point, centred_scaling, rational_matrices
+from symrobust.analysis.lft import at_point, centred_scaling, rational_matrices
 from symrobust.analysis.mu.shrinking import fractions
 from symrobust.analysis.options import read_gamma
 from symrobust.base.budget import Budget

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from symrobust.analysis.bracketing import compare_with_one
+from symrobust.analysis.lft import pulled, pulled_exactly
 from symrobust.analysis.mu.checks import (
     STABILITY_FAILED,
     Checks,
@@ -20,7 +21,6 @@ from symrobust.analysis.mu.checks import (
 )
 from symrobust.analysis.mu.exact_safety_tests import Shortcut
 from symrobust.analysis.mu.irreducible_parts import GAP, irreducible_parts, should_branch
-from symrobust.analysis.mu.lft import pulled, pulled_exactly
 from symrobust.analysis.mu.realisation import Realisation
 from symrobust.analysis.mu.search import MuSearch
 from symrobust.analysis.options import SEARCH_SECONDS, Options

@@ -10,7 +10,7 @@ import scipy.linalg
 from flint import arb, arb_mat
 
 from symrobust.analysis.irrationals import ROUNDING_BITS, rounding_values
-from symrobust.analysis.mu.lft import Pulled
+from symrobust.analysis.lft import Pulled
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.errors import LimitError

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from symrobust.analysis.mu.lft import to_lft
+from symrobust.analysis.lft import to_lft
 from symrobust.analysis.mu.of_matrix import mu, nu
 from symrobust.analysis.mu.over_frequency import mu_peak, nu_peak
 from symrobust.analysis.mu.robust_performance import (
