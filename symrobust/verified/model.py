@@ -1,5 +1,6 @@
 """A model's matrices about a point, as polynomials whose coefficients are balls."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,9 +14,12 @@ from symrobust.model.algebra.constant_matrix import Shape
 from symrobust.model.systems.polynomial_form import PolynomialMatrix
 from symrobust.verified.linalg.ball import Ball, Numbers
 from symrobust.verified.linalg.constants import enclose, enclose_precisely
+from symrobust.verified.linalg.multiprecision import normalised
 
 Powers = tuple[int, ...]
 _Coefficients = dict[Powers, tuple[fmpq, fmpq]]
+# Where the terms of a small matrix cancel in doubles, they are added again in so many bits.
+_CANCELLING_BITS, _MOST_PRECISE_ENTRIES = 512, 2500
 
 
 class Expansion:
@@ -71,6 +75,13 @@ class Expansion:
                 term = term if value == fmpq(2) ** level and not error else term * factor
                 is_first = not (found[powers].mid.any() or found[powers].rad.any())
                 found[powers] = term if is_first else found[powers] + term
+        cancelled = [powers for powers, M in found.items() if _has_cancelled(M)]
+        if cancelled and math.prod(self.shape) <= _MOST_PRECISE_ENTRIES:
+            with ball_precision(_CANCELLING_BITS):
+                precise = self.precise_numerator(Budget())
+                for powers in cancelled:
+                    values, level = normalised(precise[powers])
+                    found[powers] = values[kept].scaled(np.add(exponents, level))
         return found
 
     def precise_numerator(self, budget: Budget) -> dict[Powers, arb_mat]:
@@ -119,3 +130,7 @@ def _terms(polynomial: fmpq_mpoly) -> dict[Powers, fmpq]:
 
 def _to_arb(value: fmpq, error: fmpq) -> arb:
     return arb(value) + arb(0, arb(error).upper()) if error else arb(value)
+
+
+def _has_cancelled(M: Ball) -> bool:
+    return bool(M.rad.max(initial=0) > 2.0**-36 * np.abs(M.mid).max(initial=0))

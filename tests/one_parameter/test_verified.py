@@ -155,3 +155,11 @@ def test_a_closed_form_is_found_on_demand_and_after_pickling():
 
 def test_a_small_model_is_cross_checked():
     assert sr.stability_interval(sr.example("doyle_lqg"), method="verified").cross_check.agrees
+
+
+@pytest.mark.parametrize(
+    "factor", ["1e16*pi - 31415926535897930", "1e30*sqrt(2) - 1414213562373095048801688724209"]
+)
+def test_terms_that_cancel_in_doubles(factor):
+    A = f"({factor})*[q-1, 1; 0, -1]"
+    assert is_proved(sr.stability_interval(System(A), method="verified").right, 1)

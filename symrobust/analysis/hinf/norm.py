@@ -148,14 +148,14 @@ def _exactly(scaled: Problem, options: Options, budget: Budget) -> Finding:
 
 
 def _by_search(fixed: UncertainSystem, problem: Problem, options: Options) -> Finding:
-    """In doubles alone. The search for mu needs no modal coordinates, but gives no frequency."""
+    """In doubles alone. The search for mu needs no modal coordinates."""
     from symrobust.analysis.hinf.checked_norm import checked_norm
     from symrobust.analysis.mu.robust_performance import gain_bounds
 
     try:
         return checked_norm(problem, options, options.budget, refines=False)
     except Unproved:
-        return gain_bounds(fixed, options.double_tolerance, options.budget)
+        return gain_bounds(fixed, options.double_tolerance, options.budget, locates=True)
 
 
 def _frequency(answer: Answer, found: Finding) -> Enclosure:

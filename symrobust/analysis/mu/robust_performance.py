@@ -150,11 +150,17 @@ def largest_uncertainty(
     return proved_or_numerical(options, solve)
 
 
-def gain_bounds(system: UncertainSystem, rtol: float, budget: Budget) -> Finding:
-    """The H-infinity norm of a system without parameters."""
+def gain_bounds(
+    system: UncertainSystem, rtol: float, budget: Budget, *, locates: bool = False
+) -> Finding:
+    """The H-infinity norm of a system without parameters; with ``locates``, its frequency too."""
     options = Options(None, to_fmpq(rtol), "numeric", budget)
-    gain = _worst_gain(system, None, fmpq(1), options, locates=False)
-    return Finding(gain.lower, gain.upper, gain.reason)
+    gain = _worst_gain(system, None, fmpq(1), options, locates=locates)
+    at, frequency = gain.frequency, None
+    if locates and at is not None:
+        near = () if float(at) == math.inf else (Fraction(float(at)),)
+        frequency = Finding(at.lower, at.upper, witness=near)
+    return Finding(gain.lower, gain.upper, gain.reason, frequency=frequency)
 
 
 def _worst_gain(
