@@ -1,7 +1,6 @@
 """Uncertain systems as constant ones with real blocks."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +69,10 @@ def pulled_exactly(system: UncertainSystem, scaling: Scaling, budget: Budget) ->
     Such a constant is its rounded value plus an error, which closes its channels.
     """
     space = simplified(system)
-    moving, steady = (space.map(partial(_terms, moving=kind)) for kind in (True, False))
+    steady = space.map(_steady_terms)
+    moving = StateSpace(
+        *(matrix.add(M, matrix.scale(Scalar.of(-1), x)) for M, x in zip(space, steady, strict=True))
+    )
     values = rounding_values(moving, ROUNDING_BITS)
     constants = {name: values[name] for name in irrationals(moving)}
     centres: Scaling = {
@@ -92,9 +94,9 @@ def pulled_exactly(system: UncertainSystem, scaling: Scaling, budget: Budget) ->
     return Pulled(StateSpace(*whole), own, tuple(errors))
 
 
-def _terms(M: ParametricMatrix, *, moving: bool) -> ParametricMatrix:
+def _steady_terms(M: ParametricMatrix) -> ParametricMatrix:
     terms = matrix.terms(M).items()
-    return ParametricMatrix(M.shape, (t for t in terms if bool(parameter_names(t[0])) == moving))
+    return ParametricMatrix(M.shape, (term for term in terms if not parameter_names(term[0])))
 
 
 def _pulled(space: StateSpace, scaling: Scaling, budget: Budget) -> Pulled:

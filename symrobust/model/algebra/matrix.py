@@ -1,7 +1,7 @@
 """Matrices whose entries are rational functions of the parameters."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -20,6 +20,23 @@ if TYPE_CHECKING:
 _UNIT = Scalar.of(1)
 # The largest matrix with parameters that is inverted, by elimination on rational functions.
 _SYMBOLIC_INVERSE_SIDE = 200
+# A longer chain of operations is forgotten, which bounds its memory and any recursion over it.
+_DEEPEST_FORMULA = 60
+
+Operation = Literal["sum", "product", "inverse", "transpose", "scale", "embed", "substitute"]
+
+
+class Formula(NamedTuple):
+    """The operation that made a matrix, kept where it hides an inverse or a product.
+
+    The terms are multiplied out, and a small linear fractional transformation is hard to find from
+    them. ``detail`` is the factor of a scaling, the corner of an embedding, or the values put in.
+    """
+
+    operation: Operation
+    operands: tuple["ParametricMatrix", ...]
+    detail: Any
+    depth: int
 
 
 class ParametricMatrix:
@@ -41,6 +58,7 @@ class ParametricMatrix:
         )
         self._shape = shape
         self._terms = {basis: matrix for basis, matrix in combined if not matrix.is_zero}
+        self._formula: Formula | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -93,6 +111,29 @@ def terms(matrix: ParametricMatrix) -> Mapping[Scalar, ConstantMatrix]:
     return matrix._terms
 
 
+def formula(matrix: ParametricMatrix) -> Formula | None:
+    return matrix._formula
+
+
+def _made(
+    result: ParametricMatrix,
+    operation: Operation,
+    operands: tuple[ParametricMatrix, ...],
+    detail: Any = None,
+    *,
+    hides: bool = False,
+) -> ParametricMatrix:
+    """The new matrix with its formula, if this operation ``hides`` structure or an earlier did."""
+    depth = max((x._formula.depth for x in operands if x._formula), default=0)
+    if (hides or depth) and depth < _DEEPEST_FORMULA and _varies(result):
+        result._formula = Formula(operation, operands, detail, depth + 1)
+    return result
+
+
+def _varies(matrix: ParametricMatrix) -> bool:
+    return any(function != _UNIT for function in terms(matrix))
+
+
 def variables(matrix: ParametricMatrix) -> set[str]:
     # Many terms share one denominator, which may be long.
     parts = {id(p): p for f in terms(matrix) for p in (f.numerator, f.denominator)}
@@ -142,7 +183,9 @@ def in_lowest_terms(matrix: ParametricMatrix) -> ParametricMatrix:
         return matrix
     if not all(isinstance(part, Rationals) for part in terms(matrix).values()):
         return matrix
-    return from_entries(matrix.shape, entries(matrix))
+    lowest = from_entries(matrix.shape, entries(matrix))
+    lowest._formula = matrix._formula
+    return lowest
 
 
 def substitute(matrix: ParametricMatrix, values: Mapping[str, Scalar]) -> ParametricMatrix:
@@ -161,7 +204,8 @@ def substitute(matrix: ParametricMatrix, values: Mapping[str, Scalar]) -> Parame
             return Scalar(multiply_terms(top.numerator, inverse.numerator), inverse.denominator)
         return top * inverse
 
-    return ParametricMatrix(matrix.shape, ((substituted(f), M) for f, M in terms(matrix).items()))
+    result = ParametricMatrix(matrix.shape, ((substituted(f), M) for f, M in terms(matrix).items()))
+    return _made(result, "substitute", (matrix,), dict(values))
 
 
 def add(*matrices: ParametricMatrix) -> ParametricMatrix:
@@ -171,11 +215,13 @@ def add(*matrices: ParametricMatrix) -> ParametricMatrix:
             raise ModelError(
                 f"A {size_text(first)} and a {size_text(other)} matrix cannot be added."
             )
-    return ParametricMatrix(first.shape, (t for matrix in matrices for t in terms(matrix).items()))
+    total = ParametricMatrix(first.shape, (t for matrix in matrices for t in terms(matrix).items()))
+    return _made(total, "sum", matrices)
 
 
 def scale(factor: Scalar, matrix: ParametricMatrix) -> ParametricMatrix:
-    return ParametricMatrix(matrix.shape, ((factor * f, part) for f, part in terms(matrix).items()))
+    scaled = ParametricMatrix(matrix.shape, ((factor * f, M) for f, M in terms(matrix).items()))
+    return _made(scaled, "scale", (matrix,), factor)
 
 
 def multiply(left: ParametricMatrix, right: ParametricMatrix) -> ParametricMatrix:
@@ -191,12 +237,13 @@ def multiply(left: ParametricMatrix, right: ParametricMatrix) -> ParametricMatri
         for f, a in terms(left).items()
         for g, b in terms(right).items()
     )
-    return ParametricMatrix((left.shape[0], right.shape[1]), products)
+    result = ParametricMatrix((left.shape[0], right.shape[1]), products)
+    return _made(result, "product", (left, right), hides=_varies(left) and _varies(right))
 
 
 def transpose(matrix: ParametricMatrix) -> ParametricMatrix:
-    rows, columns = matrix.shape
-    return ParametricMatrix((columns, rows), ((f, m.transpose()) for f, m in terms(matrix).items()))
+    flipped = ((f, part.transpose()) for f, part in terms(matrix).items())
+    return _made(ParametricMatrix(matrix.shape[::-1], flipped), "transpose", (matrix,))
 
 
 def embed(matrix: ParametricMatrix, shape: Shape, top: int, left: int) -> ParametricMatrix:
@@ -204,7 +251,7 @@ def embed(matrix: ParametricMatrix, shape: Shape, top: int, left: int) -> Parame
     placed = (
         (f, constant_matrix.embed(part, shape, top, left)) for f, part in terms(matrix).items()
     )
-    return ParametricMatrix(shape, placed)
+    return _made(ParametricMatrix(shape, placed), "embed", (matrix,), (top, left))
 
 
 def blocks(grid: Sequence[Sequence[ParametricMatrix]]) -> ParametricMatrix:
@@ -254,7 +301,7 @@ def inverse(matrix: ParametricMatrix) -> ParametricMatrix:
                 for j, entry in rows[k].items():
                     row[j] = row.get(j, Scalar.of(0)) - factor * entry
     found = {(i, j - size): v for i, row in enumerate(rows) for j, v in row.items() if j >= size}
-    return from_entries(matrix.shape, found)
+    return _made(from_entries(matrix.shape, found), "inverse", (matrix,), hides=True)
 
 
 def _same(left: ConstantMatrix, right: ConstantMatrix) -> bool:
