@@ -41,6 +41,7 @@ from symrobust.verified.linalg.ball import Ball
 from symrobust.verified.mu.plant import Plant
 
 _UNRELIABLE = "rounding to doubles changes the response near a pole too much"
+_UNDECIDED_ALONE = "it could not be decided whether the fixed blocks destabilise alone"
 _FEW_DIGITS = "doubles give no more digits of the response"
 # A factor for each block's inputs. A float counts with its binary value.
 Scales = tuple[float | fmpq, ...]
@@ -63,6 +64,20 @@ class Destabilisation:
     delta: np.ndarray | None = None
     parameters: dict[str, Fraction] | None = None
     frequency: Frequency | None = None
+
+
+# A size, with the Delta that attains its upper bound and the frequency of that.
+_Found = tuple[Finding, np.ndarray | None, Frequency | None]
+
+
+class _Problem(NamedTuple):
+    """A search, and what it works on: ``structure`` has the ``chosen`` of all the blocks."""
+
+    search: MuSearch
+    response: Response
+    checks: Checks | None
+    structure: Structure
+    chosen: list[int]
 
 
 class MDeltaLoop:
@@ -117,26 +132,8 @@ class MDeltaLoop:
         """``blocks`` begin with ``own``, and close the first channels. ``scales`` multiply them."""
         structure = Structure(blocks)
         gains = _gains(structure, scales)
-        size, delta, frequency = Finding.infinite(), None, None
         with arithmetic(self.space.A.shape[0]):
-            if not structure.free.all():
-                # If the fixed blocks do harm alone, the free ones need no size at all.
-                fixed = np.flatnonzero(~structure.free).tolist()
-                alone, delta, frequency = self._search(structure, fixed, gains, up_to_one=True)
-                if alone.upper <= 1:
-                    size = Finding.exactly(fmpq(0))
-                elif alone.lower < 1:
-                    undecided = "it could not be decided whether the fixed blocks destabilise alone"
-                    return Destabilisation(
-                        Finding(Fraction(0), math.inf, alone.reason or undecided)
-                    )
-            if size.is_infinite:
-                everything = list(range(len(blocks)))
-                delta, frequency = None, None
-                if structure.free.any():
-                    size, delta, frequency = self._search(
-                        structure, everything, gains, up_to_one=False
-                    )
+            size, delta, frequency = self._least_harm(structure, gains)
         if delta is None:
             return Destabilisation(size)
         delta, own = delta * gains.mid[:, None], sum(self._counts.values())
@@ -169,10 +166,39 @@ class MDeltaLoop:
         level = float((sizes * z[:, None] / w).max() or 1)
         return plant.balanced(structure, powers_of_two(w)), level
 
-    def _search(
+    def _least_harm(self, structure: Structure, gains: Ball) -> _Found:
+        """A witness comes first, so that a timeout finds one."""
+        whole: _Problem | Finding = Finding.infinite()
+        if structure.free.any():
+            whole = self._posed(structure, list(range(len(structure))), gains, up_to_one=False)
+        if isinstance(whole, _Problem):
+            whole.search.shortcut = self.shortcut
+            with suppress(OutOfTime):
+                whole.search.start()
+        if not structure.free.all():
+            fixed = np.flatnonzero(~structure.free).tolist()
+            part = self._posed(structure, fixed, gains, up_to_one=True)
+            if isinstance(part, _Problem):
+                # A cover of all the blocks holds every Delta whose free blocks are 0.
+                part.search.is_preliminary = isinstance(whole, _Problem) and self.shortcut is None
+            alone, delta, frequency = self._solved(part, structure, up_to_one=True)
+            if alone.upper <= 1:
+                # If the fixed blocks do harm alone, the free ones need no size at all.
+                return Finding.exactly(fmpq(0)), delta, frequency
+            if alone.lower < 1:
+                failing = whole.search.failing if isinstance(whole, _Problem) else None
+                upper = math.inf if failing is None else to_fraction(failing)
+                size = Finding(Fraction(0), upper, alone.reason or _UNDECIDED_ALONE)
+                return self._with_witness(whole, structure, size, locates=False)
+        return self._solved(whole, structure, up_to_one=False)
+
+    def _posed(
         self, whole: Structure, chosen: list[int], gains: Ball, *, up_to_one: bool
-    ) -> tuple[Finding, np.ndarray | None, Frequency | None]:
-        """For some of the blocks. With ``up_to_one`` they are free, and only size 1 matters."""
+    ) -> _Problem | Finding:
+        """The search for some of the blocks, or the size itself if there is nothing to search.
+
+        With ``up_to_one`` the blocks are free, and only size 1 matters.
+        """
         structure, (outputs, inputs) = whole.part(chosen)
         structure = structure.all_free() if up_to_one else structure
         options, budget = self._options, self._budget
@@ -182,43 +208,54 @@ class MDeltaLoop:
             has_loops = irreducible_parts(paths, structure)
             # Without loops only the stability needs a proof, which the search of all blocks gives.
             if not has_loops and (not self._proved or len(chosen) < len(whole)):
-                return Finding.infinite(), None, None
+                return Finding.infinite()
             plant, level = self._balanced(
                 self._realisation.best.part(outputs, inputs, gains[inputs]), structure
             )
             response = self._response(plant)
             checks = self._checks(plant, response, structure, chosen)
             if self._proved and checks is None:
-                return Finding(Fraction(0), math.inf, STABILITY_FAILED), None, None
+                return Finding(Fraction(0), math.inf, STABILITY_FAILED)
             if not has_loops:
-                return Finding.infinite(), None, None
+                return Finding.infinite()
             if not response.is_reliable():
-                return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
+                return Finding(Fraction(0), math.inf, _UNRELIABLE)
         except OutOfTime:
-            return Finding(Fraction(0), math.inf, budget.expiry_reason), None, None
+            return Finding(Fraction(0), math.inf, budget.expiry_reason)
         except (OverflowError, np.linalg.LinAlgError):
-            return Finding(Fraction(0), math.inf, _UNRELIABLE), None, None
+            return Finding(Fraction(0), math.inf, _UNRELIABLE)
         branch = should_branch(structure, options)
         search = MuSearch(
             response, structure, options.tolerance, budget, branch=branch, checks=checks
         )
         search.horizon = to_fmpq(1e6 / level)
-        size = self._least_size(search, up_to_one=up_to_one)
+        return _Problem(search, response, checks, structure, chosen)
+
+    def _solved(self, problem: _Problem | Finding, whole: Structure, *, up_to_one: bool) -> _Found:
+        if isinstance(problem, Finding):
+            return problem, None, None
+        size, checks = self._least_size(problem.search, up_to_one=up_to_one), problem.checks
         if checks is not None and checks.failure:
             self.failure = checks.failure
             size = replace(size, reason=checks.failure) if size.reason == GAP else size
-        if search.best is None:
+        locates = self.locates and (not up_to_one or size.upper <= 1)
+        return self._with_witness(problem, whole, size, locates=locates)
+
+    def _with_witness(
+        self, problem: _Problem | Finding, whole: Structure, size: Finding, *, locates: bool
+    ) -> _Found:
+        if isinstance(problem, Finding) or problem.search.best is None:
             return size, None, None
+        search, response, best = problem.search, problem.response, problem.search.best
+        outputs, inputs = (index.ravel() for index in whole.part(problem.chosen)[1])
         delta = np.zeros(whole.shape[::-1], complex)
-        delta[np.ix_(inputs, outputs)] = search.best.delta
+        delta[np.ix_(inputs, outputs)] = best.delta
         # Free parameters move out with the bound, so that they are on the far side of the boundary.
-        for index, block in zip(chosen, structure, strict=True):
+        for index, block in zip(problem.chosen, problem.structure, strict=True):
             if index < len(self.own) and not block.fixed:
-                delta[whole.w[index]] *= to_double(to_fmpq(size.upper)) / search.best.size
-        window = 0.0, math.inf
-        if self.locates and (not up_to_one or size.upper <= 1):
-            window = search.window()
-        at = response.true_frequency(search.best.frequency)
+                delta[whole.w[index]] *= to_double(to_fmpq(size.upper)) / best.size
+        window = search.window() if locates else (0.0, math.inf)
+        at = response.true_frequency(best.frequency)
         low, high = (self._true_frequency(response, x) for x in window)
         return size, delta, Frequency(at if at == math.inf else Fraction(at), low.lower, high.upper)
 
@@ -239,9 +276,6 @@ class MDeltaLoop:
         if up_to_one:
             bracket = compare_with_one(search, budget)
         else:
-            search.shortcut = self.shortcut
-            with suppress(OutOfTime):
-                search.start()
             # No cover gets closer to the witness than the response's own error.
             aim = max(tolerance * 3 / 4, to_fmpq(8 * search.response_error))
             bracket = search.bracket(min(aim, fmpq(7, 8)))

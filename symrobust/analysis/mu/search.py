@@ -15,7 +15,7 @@ from symrobust.exact.mu import certificates
 from symrobust.exact.roots.real_root import simplest_between
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
-from symrobust.numeric.mu.branch_and_bound import Exclusion, Node
+from symrobust.numeric.mu.branch_and_bound import Exclusion, Node, root_box
 from symrobust.numeric.mu.frequency_response import Response
 from symrobust.numeric.mu.interior_point import Scaled
 from symrobust.numeric.mu.lower_bound import Rescaled, aligned, descend, smallest_perturbation
@@ -29,6 +29,10 @@ _CLIMB_SECONDS = 1e-8
 _CORNER_BLOCKS, _CORNER_ORDER = 6, 12
 # The frequencies from which the first local searches start, and those screened for them.
 _STARTS, _SCREENED = 3, 12
+# From so many real blocks on, the scaled bound is too slow to screen the frequencies with.
+_MANY_REAL = 4
+# A screened frequency gets a search if it may beat the witness by this share.
+_WORTH_A_SEARCH = 0.01
 # A perturbation whose size is less certain than this may do no harm at all.
 _MOST_ERROR = 0.1
 # An unchecked cover allows for the response's error, and by this share for its own arithmetic.
@@ -68,31 +72,42 @@ class MuSearch:
         self.response_error, self._has_started, self._is_closing = 0.0, False, False
         # Another way to show that a size is safe, which is tried first.
         self.shortcut: Callable[[fmpq, bool], bool] | None = None
+        # Whether a later proof will include the safety that `examine` finds, so it needs none.
+        self.is_preliminary = False
         order = len(family.A) if isinstance(family, Response) else 0
-        self._quick_nodes = _QUICK_NODES / max(1, order / 20)
+        self._quick_nodes = _QUICK_NODES / max(1, order / 20, structure.shape[1] / 20)
 
     def start(self) -> None:
-        response = self._family
+        """This looks for a first witness, at the frequencies where the response is largest."""
+        response, real = self._family, self._structure.real
         if not isinstance(response, Response) or self._has_started:
             return
         self._has_started, frequencies = True, response.pole_frequencies
         ranked = sorted(frequencies, key=lambda frequency: -self._rough_bound(frequency))
+        has_many = real.sum() >= _MANY_REAL
+        if has_many:
+            self._climb_as_if_complex(ranked[:_STARTS])
+        if self.best is not None:
+            # Whether a size is harmless is a convex question, and far quicker than the bound.
+            for frequency in ranked[:_SCREENED]:
+                box = root_box(self._structure, self.best.size * (1 - _WORTH_A_SEARCH))
+                node = Node(response, self._structure, box, frequency, self._budget)
+                if not node.is_harmless:
+                    self._descend_from(node, self.best.size)
+            return
         bounds = [(self.bound_at(frequency, 1e-3), frequency) for frequency in ranked[:_SCREENED]]
-        # A real block may act at one frequency alone, so its neighbours are tried as if complex.
-        starts = sorted(bounds, key=lambda pair: -pair[0].bound)[:_STARTS]
-        for scaled, frequency in starts:
+        for scaled, frequency in sorted(bounds, key=lambda pair: -pair[0].bound)[:_STARTS]:
             self.climb(scaled, frequency, attempts=2)
-        if self._structure.real.any():
-            relaxed = Structure(
-                tuple(
-                    replace(b, kind="complex") if b.kind == "real" else b for b in self._structure
-                )
-            )
-            for frequency in ranked[:_STARTS]:
-                scaled = optimal_scalings(
-                    response.at(frequency), relaxed.all_free(), 1e-3, self._budget
-                )
-                self.climb(scaled, frequency, attempts=2)
+        if real.any() and not has_many:
+            self._climb_as_if_complex(ranked[:_STARTS])
+
+    def _climb_as_if_complex(self, frequencies: list[float]) -> None:
+        """A real block may act at one frequency alone, and a complex one shows that from nearby."""
+        blocks = (replace(b, kind="complex") if b.kind == "real" else b for b in self._structure)
+        relaxed = Structure(tuple(blocks)).all_free()
+        for frequency in frequencies:
+            scaled = optimal_scalings(self._family.at(frequency), relaxed, 1e-3, self._budget)
+            self.climb(scaled, frequency, attempts=2)
 
     def bound_at(self, frequency: float, rtol: float) -> Scaled:
         return optimal_scalings(self._family.at(frequency), self._structure, rtol, self._budget)
@@ -174,7 +189,10 @@ class MuSearch:
 
         exclusion = Exclusion(self._family, self._structure, self._budget, look)
         effort = self._quick_nodes if quick else math.inf
-        harmless = self._is_harmless(exclusion, size, effort, branch=self._branch)
+        if self.is_preliminary and not exclusion.is_large:
+            harmless = exclusion.run(size, effort, branch=self._branch)
+        else:
+            harmless = self._is_harmless(exclusion, size, effort, branch=self._branch)
         if harmless is None or harmless:
             return Outcome.SAFE if harmless else Outcome.EFFORT_LIMIT
         gap = 1 - size / self.failing if self.failing else fmpq(1)
@@ -242,11 +260,13 @@ class MuSearch:
         return f"mu between {bracket_text(lower, 1 / safe if safe else None)}"
 
     def _look_at(self, node: Node, size: float) -> None:
-        structure, frequency = self._structure, node.frequency
         if not node.centre.any():
-            self.climb(self.bound_at(frequency, 1e-6), frequency, attempts=2)
-        if not structure.real.any():
-            return
+            self.climb(self.bound_at(node.frequency, 1e-6), node.frequency, attempts=2)
+        if self._structure.real.any():
+            self._descend_from(node, size)
+
+    def _descend_from(self, node: Node, size: float) -> None:
+        structure, frequency = self._structure, node.frequency
         w = np.linalg.solve(node.scaled.D_in, np.asarray(node.scaled.dual)[:, 0])
         delta = node.centre + node.radii[:, None] * aligned(
             w, node.M @ w, structure.all_free(), INSIDE

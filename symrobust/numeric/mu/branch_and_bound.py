@@ -126,6 +126,7 @@ class Exclusion:
         self._nodes: dict[tuple[Box, float], Node] = {}
         self._root: Box = ()
         self._branch = False
+        self.is_large = isinstance(family, Response) and len(family.A) >= _LARGE_ORDER
         self.trouble: Node | None = None
         # Whether the search ended at a cell that doubles passed and the check refused.
         self.is_refused = False
@@ -153,7 +154,6 @@ class Exclusion:
         pending = [Cell(self._root, pair, (side,)) for side, pair in enumerate(parts)]
         leaves: list[Leaf] = []
         pieces: Iterable[list[Cell]]
-        is_large = isinstance(family, Response) and len(family.A) >= _LARGE_ORDER
         while pending:
             self._budget.check()
             if len(self._nodes) > effort:
@@ -163,7 +163,7 @@ class Exclusion:
             worst = self.trouble = max(nodes, key=lambda node: node.scaled.bound)
             if not worst.is_harmless:
                 pieces = [self._across_box(cell, worst)]
-            elif not (check and is_large) and (t := self._violation(nodes)) is not None:
+            elif not (check and self.is_large) and (t := self._violation(nodes)) is not None:
                 pieces = [self._across_frequency(cell, t, worst)]
             else:
                 pieces = []
