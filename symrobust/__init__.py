@@ -37,9 +37,9 @@ if TYPE_CHECKING:
     from symrobust.analysis.one_parameter.sets import h2_set as h2_set
     from symrobust.analysis.one_parameter.sets import stability_set as stability_set
     from symrobust.analysis.poles.nominal import poles as poles
+    from symrobust.analysis.radii import h2_radius as h2_radius
+    from symrobust.analysis.radii import stability_radius as stability_radius
     from symrobust.analysis.reduction.reduce import reduce_model as reduce_model
-    from symrobust.analysis.several_parameters.radii import h2_radius as h2_radius
-    from symrobust.analysis.several_parameters.radii import stability_radius as stability_radius
     from symrobust.analysis.symbolic import guardian_polynomial as guardian_polynomial
     from symrobust.analysis.symbolic import h2_squared as h2_squared
     from symrobust.analysis.symbolic import m_gamma as m_gamma
@@ -104,7 +104,7 @@ _EXPORTS = {
         "worst_case_gain",
     ),
     "analysis.h2.mean_and_worst_case": ("average_h2_squared", "worst_case_h2_squared"),
-    "analysis.several_parameters.radii": ("h2_radius", "stability_radius"),
+    "analysis.radii": ("h2_radius", "stability_radius"),
     "analysis.reduction.reduce": ("reduce_model",),
     "analysis.one_parameter.sets": ("h2_set", "stability_set"),
     "analysis.mu.shrinking": ("shrink",),

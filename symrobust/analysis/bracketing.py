@@ -59,8 +59,12 @@ def close(
     budget: Budget,
     describe: Callable[[fmpq], str],
     safe: fmpq = _ZERO,
+    other: Callable[[], fmpq] | None = None,
 ) -> Bracket:
-    """``describe`` words the bracket, from its safe end, for the reports of progress."""
+    """``describe`` words the bracket, from its safe end, for the reports of progress.
+
+    ``other`` finds a safe size by another method. It is called once, after the quick attempts.
+    """
     doubtful, setbacks, quick = None, 0, True
     try:
         search.start()
@@ -78,6 +82,9 @@ def close(
                 setbacks > 60 or doubtful - safe <= safe * max(tolerance, _DOUBT)
             ):
                 return Bracket(safe, reason=_UNDECIDED)
+            if other is not None and not (quick and top is not None):
+                safe, other, outcome = max(safe, other()), None, Outcome.SAFE
+                continue
             if top is None:
                 size = 16 * safe or min(fmpq(1), search.horizon)
             else:

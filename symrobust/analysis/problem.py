@@ -29,7 +29,13 @@ from symrobust.model.systems.polynomial_form import (
     univariate,
 )
 from symrobust.model.systems.state_space import StateSpace
-from symrobust.model.systems.uncertain_system import SampleTime, UncertainSystem, derived
+from symrobust.model.systems.uncertain_system import (
+    SampleTime,
+    UncertainSystem,
+    assemble,
+    derived,
+    matrices,
+)
 from symrobust.results.finding import Finding
 from symrobust.results.interval import Cause
 
@@ -187,14 +193,22 @@ def problem_of(
     """
     space, names = simplified(system), [parameter.name for parameter in system.parameters]
     alone = not performance and bool(irrationals(space[1:]))
-    if alone:
-        states = space.A.shape[0]
-        space = StateSpace(space.A, *map(ParametricMatrix, [(states, 0), (0, states), (0, 0)]))
+    space = _alone(space) if alone else space
     key = "A alone" if alone else "whole"
     problem = derived(system, key, partial(Problem.of, space, names, system.dt))
     if budget is not None and problem.constants is not None:
         problem.model_within(budget.extended(_GRACE_SECONDS))
     return problem
+
+
+def without_ports(system: UncertainSystem) -> UncertainSystem:
+    build = partial(assemble, _alone(matrices(system)), system.parameters, system.dt)
+    return derived(system, "without ports", build)
+
+
+def _alone(space: StateSpace) -> StateSpace:
+    states = space.A.shape[0]
+    return StateSpace(space.A, *map(ParametricMatrix, [(states, 0), (0, states), (0, 0)]))
 
 
 def _fixed(point: Point) -> list[fmpq_poly]:

@@ -170,7 +170,7 @@ def test_a_timeout_keeps_the_bounds_from_doubles():
 
 
 def test_the_search_alone_gives_a_frequency_for_clustered_poles():
-    system = sr.UncertainSystem.from_transfer_function("1e-21/(z - 0.999)^7", dt=0.1)
+    system = sr.UncertainSystem.from_transfer_function("1e-21", "(z - 0.999)^7", dt=0.1)
     norm = sr.hinf_norm(system, method="numeric", rtol=1e-6)
     assert norm.lower <= 1 <= norm.upper
     assert norm.frequency.lower == 0 <= norm.frequency.upper < 0.01

@@ -118,7 +118,8 @@ class _NumericPeak(_Peak):
 
     def start(self) -> None:
         gauge = self._gauge
-        self._covering = self._kernel.covering(gauge, performance=True)
+        self._model = self._kernel.in_doubles(gauge, performance=True)
+        self._covering = self._kernel.covering(gauge, self._model, performance=True)
         self._climb(max([self.point, *islice(gauge.corners(), _MOST_CORNERS)], key=self._rough))
 
     def is_settled(self) -> bool:
@@ -135,7 +136,7 @@ class _NumericPeak(_Peak):
         return self._outcome(before)
 
     def _rough(self, point: Point) -> float:
-        return self._covering.model.sample(self._gauge.absolute(point)).norm
+        return self._model.sample(self._gauge.absolute(point)).norm
 
     def _climb(self, point: Point) -> None:
         self._try(point)

@@ -154,7 +154,7 @@ def _sensitivity(
     if is_infinite(worst.upper):
         return None
     kind = ExactBoxKernel if answer.method in ("exact", "companion") else NumericBoxKernel
-    kernel = kind(answer.problem, options, Budget())
+    kernel = kind(system, answer.problem, options, Budget())
     rates = of_worst_case(
         lambda point: to_fmpq(kernel.norm_at(point).lower),
         tuple((left.upper, right.lower) for left, right in spans),

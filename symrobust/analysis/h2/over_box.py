@@ -14,6 +14,7 @@ from symrobust.analysis.h2.centred_norm import CentredNorm
 from symrobust.analysis.ranges import Span
 from symrobust.analysis.several_parameters.dispatch import (
     BoxKernel,
+    NumericBoxKernel,
     RadiusSearch,
     VerifiedBoxKernel,
 )
@@ -68,9 +69,14 @@ def _judged(found: Finding, outer: Finding, kernel: BoxKernel) -> Finding:
 
 
 def _worst(kernel: BoxKernel, gauge: Gauge) -> Finding:
+    found = _by_series(kernel, gauge)
+    if found is not None and (found.upper < math.inf or kernel.budget.remaining == 0):
+        return found
     radius = _radius_near_one(kernel, gauge, closed=True)
     if radius.upper <= 1:
         return _infinite(kernel, radius)
+    if found is not None:
+        return found
     if radius.lower >= 1:
         return largest_norm(kernel, gauge)
     at_centre = replace(kernel, budget=kernel.budget.extended(0.25)).norm_at(gauge.centre)
@@ -80,6 +86,18 @@ def _worst(kernel: BoxKernel, gauge: Gauge) -> Finding:
         radius.reason or _UNDECIDED,
         witness=tuple(map(to_fraction, gauge.centre)),
     )
+
+
+def _by_series(kernel: BoxKernel, gauge: Gauge) -> Finding | None:
+    """The series prove stability too. ``None`` where they do not suit, or a point seems to fail."""
+    if not isinstance(kernel, NumericBoxKernel):
+        return None
+    from symrobust.analysis.h2.series_maximum import largest_by_series
+
+    if not (kernel.problem.is_defined_at(gauge.centre) and kernel.is_stable_at(gauge.centre)):
+        return None
+    form = kernel.series_form(gauge, performance=True)
+    return None if form is None else largest_by_series(kernel, gauge, form)
 
 
 def _mean(kernel: BoxKernel, gauge: Gauge) -> Finding:

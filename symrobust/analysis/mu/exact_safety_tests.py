@@ -3,6 +3,7 @@
 That is so where the peak is the same along a whole line of real values.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -12,7 +13,7 @@ from flint import fmpq
 from symrobust.analysis import cost
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import gauge_of, problem_of
-from symrobust.analysis.several_parameters.radii import stability_radius
+from symrobust.analysis.several_parameters.radius import find_radius
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import Bound, to_fmpq, to_fraction
 from symrobust.errors import SymrobustError
@@ -77,10 +78,8 @@ def exact_radius_test(
                 problem, budget, performance=False
             ):
                 return 0
-            rtol = options.double_tolerance / 16
-            return stability_radius(
-                closed, rtol=rtol, method="exact", timeout=budget.remaining
-            ).lower
+            own = Options(None, to_fmpq(options.double_tolerance / 16), "exact", budget)
+            return find_radius(closed, None, math.inf, own).findings[0].lower
         except SymrobustError:
             return 0
 

@@ -11,7 +11,7 @@ from symrobust.analysis.h2.mean_and_worst_case import worst_case_h2_squared
 from symrobust.analysis.lyapunov_regions.bounds import lyapunov_regions
 from symrobust.analysis.one_parameter.intervals import stability_interval
 from symrobust.analysis.options import read_budget
-from symrobust.analysis.several_parameters.radii import stability_radius
+from symrobust.analysis.radii import stability_radius
 from symrobust.base.decimals import decimal_text
 from symrobust.errors import LimitError, SymrobustError
 from symrobust.model.systems.parameter import Parameter

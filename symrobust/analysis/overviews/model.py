@@ -11,7 +11,7 @@ from symrobust.analysis.h2.nominal import nominal_h2_squared
 from symrobust.analysis.one_parameter.intervals import h2_interval, stability_interval
 from symrobust.analysis.one_parameter.sets import h2_set, stability_set
 from symrobust.analysis.options import ProgressCallback, read_gamma, read_options
-from symrobust.analysis.several_parameters.radii import h2_radius, stability_radius
+from symrobust.analysis.radii import h2_radius, stability_radius
 from symrobust.base.budget import Budget, Progress
 from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import AssumptionError, LimitError, SymrobustError

@@ -14,7 +14,7 @@ from symrobust.analysis.one_parameter.sets import stability_set
 from symrobust.analysis.options import read_gamma
 from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.problem import Problem, problem_of
-from symrobust.analysis.several_parameters.radii import stability_radius
+from symrobust.analysis.radii import stability_radius
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import is_infinite, to_fraction
 from symrobust.errors import SymrobustError

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
@@ -15,7 +15,7 @@ from symrobust.analysis.bracketing import Bracket, bracket_text, close
 from symrobust.analysis.kernels import numeric_kernel, verified_kernel
 from symrobust.analysis.method_choice import by_chosen_method
 from symrobust.analysis.options import DOUBLE_DIGITS, SEARCH_SECONDS, Options, refuse_companion
-from symrobust.analysis.problem import Problem, problem_of
+from symrobust.analysis.problem import Problem, problem_of, without_ports
 from symrobust.analysis.several_parameters.exact_radius import (
     ExactRadius,
     crossing_guards,
@@ -23,6 +23,7 @@ from symrobust.analysis.several_parameters.exact_radius import (
 )
 from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.base.rationals import to_double
+from symrobust.errors import AssumptionError
 from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
@@ -30,23 +31,38 @@ from symrobust.results.finding import Finding
 if TYPE_CHECKING:
     from symrobust.analysis.proofs.kernel import VerifiedKernel
     from symrobust.analysis.several_parameters.covering import Covering
+    from symrobust.analysis.several_parameters.fractional_form import FractionalForm
     from symrobust.analysis.several_parameters.numeric_radius import NumericRadius
     from symrobust.numeric.one_parameter.kernel import NumericKernel
+    from symrobust.numeric.several_parameters.model import BoxModel
 
 RadiusSearch: TypeAlias = "ExactRadius | NumericRadius"
 LineKernel: TypeAlias = "NumericKernel | VerifiedKernel"
 # Cells in doubles come no closer than this, so rays and points need not.
 _FINEST = fmpq(1, 10**14)
+# So many parameters are too many for methods that visit every vertex.
+_MANY = 4
+# The largest fractional form that is of use.
+_MOST_STATES, _MOST_CHANNELS = 300, 200
 
 
 @dataclass(frozen=True)
 class BoxKernel(ABC):
     """What the questions about a set of parameters ask of either path."""
 
+    system: UncertainSystem
     problem: Problem
     options: Options
     budget: Budget
+    _forms: "dict[tuple[Gauge, bool], FractionalForm | None]" = field(
+        default_factory=dict, kw_only=True
+    )
     is_exact: ClassVar[bool]
+
+    @property
+    def welcomes_scalings(self) -> bool:
+        """Whether a bound from the scalings of real mu may stand in for this kernel's own."""
+        return True
 
     @abstractmethod
     def is_stable_at(self, point: Point) -> bool:
@@ -60,13 +76,26 @@ class BoxKernel(ABC):
     def radius_search(self, gauge: Gauge, gamma: fmpq | None, *, performance: bool) -> RadiusSearch:
         """The search for the first loss, from a centre that has the property."""
 
-    def closed(self, search: RadiusSearch) -> Bracket:
-        """Close the search's bracket as far as the options ask."""
+    def fractional(self, gauge: Gauge, *, performance: bool) -> "FractionalForm | None":
+        """The linear fractional form about the gauge's centre, unless it is too large to help."""
+        from symrobust.analysis.several_parameters.fractional_form import FractionalForm
+
+        key, system = (gauge, performance), self.system
+        if key not in self._forms and self.problem.model.states <= _MOST_STATES:
+            self._forms[key] = None
+            with suppress(TooLarge, OutOfTime, AssumptionError):
+                own = system if performance else without_ports(system)
+                form = FractionalForm.of(own, gauge, self.budget.share(0.5))
+                self._forms[key] = form if 0 < len(form.enclosed.labels) <= _MOST_CHANNELS else None
+        return self._forms.get(key)
+
+    def closed(self, search: RadiusSearch, other: Callable[[], fmpq] | None = None) -> Bracket:
+        """Close the search's bracket as far as the options ask. ``other`` is as for `close`."""
 
         def describe(safe: fmpq) -> str:
             return f"Radius between {bracket_text(safe, search.failing)}"
 
-        return close(search, self.options.tolerance, self.budget, describe)
+        return close(search, self.options.tolerance, self.budget, describe, other=other)
 
 
 @dataclass(frozen=True)
@@ -75,6 +104,11 @@ class ExactBoxKernel(BoxKernel):
 
     exclusion: bool = False
     is_exact = True
+
+    @property
+    def welcomes_scalings(self) -> bool:
+        is_hard = self.exclusion or len(self.system.parameters) >= _MANY
+        return is_hard and self.options.method == "auto" and not self.options.exceeds_doubles
 
     def is_stable_at(self, point: Point) -> bool:
         return self.problem.is_stable_at(point, self.budget)
@@ -107,28 +141,42 @@ class NumericBoxKernel(BoxKernel):
     def radius_search(self, gauge: Gauge, gamma: fmpq | None, *, performance: bool) -> RadiusSearch:
         from symrobust.analysis.several_parameters.numeric_radius import NumericRadius
 
-        tolerance, covering = self.options.tolerance, self.covering(gauge, performance=performance)
-
         def end_of_ray(line: Problem) -> Finding:
             return self._on_line(line, self.budget.quiet()).end_ahead(fmpq(0), gamma)
 
+        model = self.in_doubles(gauge, performance=performance)
         return NumericRadius(
             self.problem,
-            covering,
+            gauge,
+            model,
+            self.fractional(gauge, performance=performance),
+            self.covering(gauge, model, performance=performance),
             end_of_ray,
             gamma,
-            tolerance,
+            self.options.tolerance,
             self.budget,
             performance=performance,
         )
 
-    def covering(self, gauge: Gauge, *, performance: bool) -> "Covering":
-        """The Lyapunov certificates about a stable centre."""
-        from symrobust.analysis.several_parameters.covering import Covering
+    def in_doubles(self, gauge: Gauge, *, performance: bool) -> "BoxModel":
+        from symrobust.numeric.several_parameters.model import BoxModel
 
-        return Covering(
-            self.problem, gauge, self.budget, performance=performance, proves=self.proves
-        )
+        model = self.problem.model
+        return BoxModel(model, gauge.centre, performance=performance, budget=self.budget)
+
+    def series_form(self, gauge: Gauge, *, performance: bool) -> "FractionalForm | None":
+        """The fractional form, where power series suit it better than cells' vertices do."""
+        is_many = len(gauge.centre) >= int(__import__("os").environ.get("MANY", _MANY))
+        return self.fractional(gauge, performance=performance) if is_many else None
+
+    def covering(self, gauge: Gauge, model: "BoxModel", *, performance: bool) -> "Covering":
+        """The Lyapunov certificates about a stable centre."""
+        from symrobust.analysis.several_parameters.covering import SeriesCovering, VertexCovering
+
+        form = self.series_form(gauge, performance=performance)
+        if form is None:
+            return VertexCovering(self.problem, model, gauge, proves=self.proves)
+        return SeriesCovering(form, self.options.tolerance, self.budget)
 
     def _on_line(self, line: Problem, budget: Budget) -> LineKernel:
         return numeric_kernel(line, to_double(self.options.tolerance) / 8, budget)
@@ -176,14 +224,14 @@ def solve_several(
     def run(method: str, budget: Budget) -> Answer:
         if method == "exact":
             cost.require_feasible(problem.model)
-            found = question(ExactBoxKernel(problem, options, budget, excludes()))
+            found = question(ExactBoxKernel(system, problem, options, budget, excludes()))
             return Answer.of([found], problem, method, options.digits, options)
         # SciPy takes longer to import than a small proof takes to finish.
         from symrobust.numeric.linalg.floating_point import arithmetic
 
         with arithmetic(problem.model.states):
             kind = VerifiedBoxKernel if method == "verified" else NumericBoxKernel
-            found = question(kind(problem, options, budget))
+            found = question(kind(system, problem, options, budget))
         return Answer.of([found], problem, method, min(options.digits, DOUBLE_DIGITS), options)
 
     # A search keeps its bounds when the time runs out, so a proof may use all of it.

@@ -79,14 +79,14 @@ class ExactRadius:
     def start(self) -> None:
         gauge = self._gauge
         for direction in filter(None, (f.steepest_descent(gauge) for f in self._factors)):
-            self._try_ray(direction)
+            self.try_ray(direction)
         if not self._curved:
             return
         for direction in islice(gauge.corners(), _MOST_CORNERS):
-            self._try_ray(direction)
+            self.try_ray(direction)
         others = gauge.axes() if gauge.is_box else islice(gauge.orthants(), _MOST_CORNERS)
         for direction in [*others, *(gauge.axes() if gauge.norm == 2 else ())]:
-            self._try_ray(direction)
+            self.try_ray(direction)
 
     def is_settled(self) -> bool:
         gauge, budget, failure = self._gauge, self._budget, self.failure
@@ -246,7 +246,7 @@ class ExactRadius:
         ):
             return False
         self._descended, local = failure, _local(failure.factor)
-        self._try_ray(nearer_failure(self._gauge, failure.point, failure.size, local))
+        self.try_ray(nearer_failure(self._gauge, failure.point, failure.size, local))
         return True
 
     def _learn_from(self, obstacle: Obstacle, factor: Guard, size: fmpq) -> None:
@@ -260,15 +260,16 @@ class ExactRadius:
             point = tuple(
                 x if degree > 0 else fmpq(0) for x, degree in zip(found, degrees, strict=True)
             )
-            self._try_ray(point)
+            self.try_ray(point)
             if factor.steepest_descent(gauge) is not None:
                 return
             widths = zip(obstacle.cell, gauge.box(fmpq(1)), degrees, strict=True)
             fine = min((c[1] - c[0]) / (b[1] - b[0]) for c, b, degree in widths if degree > 0)
             for scale in sorted({gauge.size(point), min(fine, gauge.size(point))}):
-                self._try_ray(nearer_failure(gauge, point, scale, _local(factor)))
+                self.try_ray(nearer_failure(gauge, point, scale, _local(factor)))
 
-    def _try_ray(self, direction: Point) -> None:
+    def try_ray(self, direction: Point) -> None:
+        """Keep the first zero of a guard in this direction, if it is the nearest so far."""
         gauge, budget = self._gauge, self._budget
         unit = gauge.size(direction, max(100, 16 - binary_exponent(self._tolerance)))
         is_corner = gauge.is_corner(direction)

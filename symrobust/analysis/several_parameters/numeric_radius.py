@@ -16,14 +16,16 @@ from symrobust.analysis.bracketing import Bracket, Outcome
 from symrobust.analysis.problem import Problem
 from symrobust.analysis.several_parameters.covering import Covering
 from symrobust.analysis.several_parameters.exact_radius import APPROXIMATE_WITNESS
+from symrobust.analysis.several_parameters.fractional_form import FractionalForm
 from symrobust.analysis.several_parameters.sensitivity import of_radius
 from symrobust.analysis.several_parameters.witness_candidates import nearer_failure, stepped
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.model.algebra.constant_matrix import Array, checked_double
-from symrobust.model.specifications.uncertainty_set import Point, scaled
+from symrobust.model.specifications.uncertainty_set import Gauge, Point, scaled
 from symrobust.numeric.linalg.floating_point import norm_bound
 from symrobust.numeric.one_parameter.horizon import PAST_THE_HORIZON
+from symrobust.numeric.several_parameters.model import BoxModel
 from symrobust.results.finding import Finding
 
 _MOST_RAYS = 300
@@ -39,6 +41,9 @@ class NumericRadius:
     def __init__(
         self,
         problem: Problem,
+        gauge: Gauge,
+        model: BoxModel,
+        form: FractionalForm | None,
         covering: Covering,
         end_of_ray: Callable[[Problem], Finding],
         gamma: fmpq | None,
@@ -51,7 +56,7 @@ class NumericRadius:
         self._covering, self._end_of_ray = covering, end_of_ray
         self._tolerance, self._performance = tolerance, performance
         self._level = None if gamma is None else checked_double(gamma)
-        self._gauge, self.model = covering.gauge, covering.model
+        self._gauge, self.model, self._form = gauge, model, form
         self.horizon = self._dwarfing_radius()
         self.failing: fmpq | None = None
         self.doubt: fmpq | None = None
@@ -63,6 +68,9 @@ class NumericRadius:
         rays = list(islice(chain(gauge.axes(), diagonals), _MOST_RAYS))
         # The last of the time goes to the best ray so far, so that a timeout leaves a witness.
         self.model.budget = self._budget.share(0.5)
+        if self._form is not None:
+            point = self._form.nearest_failure(self._level, nearest, self.model.budget)
+            nearest = nearest if point is None else gauge.size(point)
         with suppress(OutOfTime):
             for direction in rays:
                 unit = gauge.size(direction)
@@ -156,13 +164,13 @@ class NumericRadius:
             direction = nearer_failure(self._gauge, point, self._gauge.size(point), self._local)
         self.model.budget = self._budget
         if (
-            not self._try_ray(direction)
+            not self.try_ray(direction)
             or self.failing is None
             or self.failing > self._gauge.size(point)
         ):
-            self._try_ray(point)
+            self.try_ray(point)
 
-    def _try_ray(self, direction: Point) -> bool:
+    def try_ray(self, direction: Point) -> bool:
         """A kernel for one parameter finds the end of the ray, and shows that it fails."""
         line = self._problem.along(self._gauge.centre, direction)
         end = self._end_of_ray(line)

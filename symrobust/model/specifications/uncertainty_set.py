@@ -68,6 +68,15 @@ class Gauge:
         scale = fmpq(2) ** (bits - binary_exponent(square) // 2)
         return ((square * scale**2).ceil().isqrt() + 1) / scale
 
+    def misses(self, cell: Box, radius: fmpq) -> bool:
+        """Whether a box lies outside the closed set. Its point nearest to the centre decides."""
+        nearest = tuple(min(max(low, fmpq(0)), high) for low, high in cell)
+        if not self.allows(nearest):
+            return True
+        if self.norm == 2:
+            return sum((share**2 for share in self.shares(nearest)), fmpq(0)) > radius**2
+        return self.size(nearest) > radius
+
     def box(self, radius: fmpq) -> Box:
         """The box around the set of this radius."""
         return tuple((-radius * b, radius * a) for b, a in zip(self.below, self.above, strict=True))

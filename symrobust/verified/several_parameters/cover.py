@@ -30,7 +30,8 @@ class Cover:
         """This keeps a cell if its certificate holds. One without must lie outside the set."""
         if any(low > high for low, high in cell):
             return False
-        if not (self._is_outside(cell) if certificate is None else self._holds(cell, *certificate)):
+        is_outside = certificate is None and self._gauge.misses(cell, self._radius)
+        if not (is_outside or (certificate is not None and self._holds(cell, *certificate))):
             return False
         while self._passed and (joined := _union(self._passed[-1], cell)):
             self._passed.pop()
@@ -44,15 +45,6 @@ class Cover:
         if self._level is None:
             return self._check.has_no_pole_on_boundary(box, matrices)
         return self._check.has_norm_below(box, matrices, weights, self._level)
-
-    def _is_outside(self, cell: Box) -> bool:
-        """The distance grows with the size of each offset, so the nearest point decides."""
-        gauge, nearest = self._gauge, tuple(min(max(low, fmpq(0)), high) for low, high in cell)
-        if not gauge.allows(nearest):
-            return True
-        if gauge.norm == 2:
-            return sum((share**2 for share in gauge.shares(nearest)), fmpq(0)) > self._radius**2
-        return gauge.size(nearest) > self._radius
 
 
 def _union(one: Box, other: Box) -> Box | None:

@@ -1,6 +1,7 @@
-"""How far all the parameters may move together before stability, or an H2 bound, is lost."""
+"""The radius of a set of parameters, by whichever routes suit the model."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -11,125 +12,38 @@ from flint import fmpq
 
 from symrobust.analysis import assumptions
 from symrobust.analysis.answer import Answer
-from symrobust.analysis.d_stability import by_edge, joined, nearest
 from symrobust.analysis.one_parameter.intervals import around_nominal
 from symrobust.analysis.options import (
-    SEARCH_SECONDS,
     Options,
-    ProgressCallback,
-    read_gamma,
-    read_options,
 )
-from symrobust.analysis.problem import gauge_of
-from symrobust.analysis.several_parameters.dispatch import BoxKernel, solve_several
+from symrobust.analysis.problem import gauge_of, without_ports
+from symrobust.analysis.several_parameters.dispatch import BoxKernel, RadiusSearch, solve_several
 from symrobust.analysis.several_parameters.exact_radius import APPROXIMATE_WITNESS
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
-from symrobust.errors import AssumptionError, LimitError, ModelError, printable
+from symrobust.errors import AssumptionError, LimitError
 from symrobust.exact.one_parameter.kernel import ExactKernel
 from symrobust.exact.roots.real_root import RealRoot
-from symrobust.model.specifications.pole_region import read_region
-from symrobust.model.specifications.uncertainty_set import Gauge
+from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.model.systems.uncertain_system import UncertainSystem
-from symrobust.results.enclosure import Enclosure
 from symrobust.results.finding import Finding, first_of
 from symrobust.results.interval import Cause
-from symrobust.results.question import Question
-from symrobust.results.radius_and_worst_case import Radius
+
+_FINEST_SCALINGS = fmpq(1, 10**10)
+# The scalings may take this share of the time that is left, before the search goes on without them.
+_SCALINGS_SHARE = 0.8
+# From a system without ports: a box radius that is safe by the scalings of real mu, and an offset
+# that seems to fail.
+Scalings = Callable[[UncertainSystem, Options], tuple[fmpq, Point | None]]
 
 
-def stability_radius(
+def find_radius(
     system: UncertainSystem,
-    *,
-    region: Any = None,
-    norm: Any = math.inf,
-    digits: int | None = None,
-    rtol: float = 1e-9,
-    method: str = "auto",
-    timeout: float | None = None,
-    progress: ProgressCallback | None = None,
-) -> Radius:
-    """The largest ``r`` such that the model is stable inside ``nominal + r*(range - nominal)``.
-
-    Each side of a range is scaled on its own, and no range means plus or minus 1.
-
-    Parameters
-    ----------
-    norm : {inf, 1, 2}
-        The set's shape: a box, a diamond or a ball.
-    digits : int, optional
-        Where the witness is a corner, any number is cheap, and ``.exact`` is the radius itself.
-        Elsewhere each digit costs more subdivision.
-    region, rtol, method, timeout, progress
-        As for `stability_interval`. With several parameters the timeout is 60 s by default.
-
-    Returns
-    -------
-    Radius
-        Its lower bound covers the whole set, and its upper bound is the witness's distance.
-
-    Raises
-    ------
-    AssumptionError
-        If the model has no parameter, or is not stable at the nominal point.
-
-    References
-    ----------
-    Wen and Fong (1996) pose the problem, and bound the radius from below.
-
-    Examples
-    --------
-    >>> radius = stability_radius(UncertainSystem("[0 1; a*b - 2, -1]"))
-    >>> print(radius, radius.cause, radius.frequency)
-    1.4142135623730950488 instability 0
-    """
-    options, wanted = read_options(digits, rtol, method, timeout, progress), read_region(region)
-    asked = Question("stability_radius", system, region=wanted, norm=_read_norm(norm))
-    if wanted is None:
-        return _result(asked, _radius(system, None, asked.norm, options))
-    assumptions.require_parameters(system)
-    if len(system.parameters) > 1:
-        options = replace(options, budget=options.budget.with_default(SEARCH_SECONDS))
-    answers = by_edge(
-        system, wanted, options, lambda part, own: _radius(part, None, asked.norm, own)
-    )
-    return _result(asked, joined(answers, [nearest([a.findings[0] for a in answers], 1)]))
-
-
-def h2_radius(
-    system: UncertainSystem,
-    gamma: Any,
-    *,
-    norm: Any = math.inf,
-    digits: int | None = None,
-    rtol: float = 1e-9,
-    method: str = "auto",
-    timeout: float | None = None,
-    progress: ProgressCallback | None = None,
-) -> Radius:
-    """The radius, as in `stability_radius`, for stability and ``H2^2 < gamma`` together.
-
-    ``gamma`` bounds the **squared** norm. The errors are also those of `h2_interval`.
-
-    Examples
-    --------
-    >>> print(h2_radius(UncertainSystem("a + b - 1", 1, 1), gamma=1))
-    0.25
-    """
-    options = read_options(digits, rtol, method, timeout, progress)
-    bound = read_gamma(gamma)
-    asked = Question("h2_radius", system, to_fraction(bound), norm=_read_norm(norm))
-    return _result(asked, _radius(system, bound, asked.norm, options))
-
-
-def _read_norm(norm: Any) -> float:
-    known = {"1": 1, "1.0": 1, "2": 2, "2.0": 2, "inf": math.inf, "oo": math.inf}.get(str(norm))
-    if known is None:
-        raise ModelError(f"norm: Give 1, 2 or inf, not {printable(repr(norm), 40)}.")
-    return known
-
-
-def _radius(system: UncertainSystem, gamma: fmpq | None, norm: float, options: Options) -> Answer:
+    gamma: fmpq | None,
+    norm: float,
+    options: Options,
+    scalings: Scalings | None = None,
+) -> Answer:
     assumptions.require_parameters(system)
     gauge, performance = gauge_of(system, norm), gamma is not None
     if len(system.parameters) == 1:
@@ -149,7 +63,10 @@ def _radius(system: UncertainSystem, gamma: fmpq | None, norm: float, options: O
             if gamma is not None:
                 assumptions.require_below(kernel.norm_at(gauge.centre), gamma, place)
             search = kernel.radius_search(gauge, gamma, performance=performance)
-            return search.finding(kernel.closed(search), kernel.problem, gamma)
+            other = None
+            if scalings is not None and not performance and kernel.welcomes_scalings:
+                other = partial(_safe_by_scalings, scalings, kernel, gauge, search)
+            return search.finding(kernel.closed(search, other), kernel.problem, gamma)
 
         answer = solve_several(
             system,
@@ -161,20 +78,30 @@ def _radius(system: UncertainSystem, gamma: fmpq | None, norm: float, options: O
     return answer
 
 
-def _result(asked: Question, answer: Answer) -> Radius:
-    (found,), names = answer.findings, [parameter.name for parameter in asked.system.parameters]
-    if found.lower < 1 and is_infinite(found.upper) and found.reason is None:
-        found = replace(found, reason="the search ended inside the ranges; try the method 'exact'")
-    rates = dict(zip(names, found.sensitivity, strict=True)) if found.sensitivity else None
-    return Radius(
-        **answer.number(found),
-        witness=dict(zip(names, found.witness, strict=True)) if found.witness else None,
-        cause=found.cause,
-        edge=found.edge,
-        frequency=None if found.frequency is None else Enclosure(**answer.number(found.frequency)),
-        _sensitivity=None if rates is None else rates.copy,
-        _question=asked,
-    )
+def _safe_by_scalings(
+    scalings: Scalings, kernel: BoxKernel, gauge: Gauge, search: RadiusSearch
+) -> fmpq:
+    """A diamond or a ball lies in the box of the same radius, so it is safe if that is."""
+    from symrobust.numeric.linalg.floating_point import arithmetic
+
+    form = kernel.fractional(gauge, performance=False)
+    if form is None or not form.suits_scalings:
+        return fmpq(0)
+    if kernel.is_exact:
+        with suppress(LimitError), arithmetic(form.enclosed.states):
+            point = form.nearest_failure(None, search.horizon, kernel.budget.share(0.25))
+            if point is not None:
+                search.try_ray(point)
+    options = kernel.options
+    tolerance = max(options.tolerance / 2, _FINEST_SCALINGS if gauge.is_box else fmpq(1, 10))
+    budget = kernel.budget.share(_SCALINGS_SHARE if gauge.is_box else 0.25).quiet()
+    safe = fmpq(0)
+    with suppress(LimitError):
+        own = replace(options, asked_digits=None, rtol=tolerance, budget=budget)
+        safe, point = scalings(without_ports(kernel.system), own)
+        if point is not None and gauge.is_box and any(point) and gauge.allows(point):
+            search.try_ray(point)
+    return safe
 
 
 def _from_interval(answer: Answer, gauge: Gauge, gamma: fmpq | None) -> Answer:
