@@ -78,11 +78,19 @@ def mean(
             length = np.linalg.norm(v) / (np.linalg.norm(M) or 1) or 1
             generator = np.pad(np.column_stack([M, v / length]), ((0, 1), (0, 0)))
             first, second = (
-                scipy.linalg.logm(np.eye(len(generator)) - to_double(h) * generator)[:-1, -1]
+                _logarithm(np.eye(len(generator)) - to_double(h) * generator)[:-1, -1]
                 for h in (below, above)
             )
             values.append(float((u @ (first - second)).real * length / to_double(above - below)))
         return _spread(values)
+
+
+def _logarithm(M: np.ndarray) -> np.ndarray:
+    try:
+        return np.asarray(scipy.linalg.logm(M))
+    except ValueError:
+        # SciPy raises this where M, or its logarithm, is not finite.
+        raise OverflowError from None
 
 
 def _spread(values: list[float]) -> Finding:

@@ -117,9 +117,11 @@ class _NumericPeak(_Peak):
     _kernel: NumericBoxKernel
 
     def start(self) -> None:
-        gauge = self._gauge
-        self._model = self._kernel.in_doubles(gauge, performance=True)
-        self._covering = self._kernel.covering(gauge, self._model, performance=True)
+        from symrobust.analysis.several_parameters.covering import VertexCovering
+
+        gauge, kernel = self._gauge, self._kernel
+        self._model = kernel.in_doubles(gauge, performance=True)
+        self._covering = VertexCovering(kernel.problem, self._model, gauge, proves=kernel.proves)
         self._climb(max([self.point, *islice(gauge.corners(), _MOST_CORNERS)], key=self._rough))
 
     def is_settled(self) -> bool:

@@ -96,7 +96,7 @@ def _by_series(kernel: BoxKernel, gauge: Gauge) -> Finding | None:
 
     if not (kernel.problem.is_defined_at(gauge.centre) and kernel.is_stable_at(gauge.centre)):
         return None
-    form = kernel.series_form(gauge, performance=True)
+    form = kernel.fractional(gauge, performance=True)
     return None if form is None else largest_by_series(kernel, gauge, form)
 
 

@@ -40,8 +40,8 @@ RadiusSearch: TypeAlias = "ExactRadius | NumericRadius"
 LineKernel: TypeAlias = "NumericKernel | VerifiedKernel"
 # Cells in doubles come no closer than this, so rays and points need not.
 _FINEST = fmpq(1, 10**14)
-# So many parameters are too many for methods that visit every vertex.
-_MANY = 4
+# From so many parameters on, polynomials may be slow, and cells' vertices are too many.
+_MANY, _TOO_MANY_VERTICES = 4, 5
 # The largest fractional form that is of use.
 _MOST_STATES, _MOST_CHANNELS = 300, 200
 
@@ -139,18 +139,25 @@ class NumericBoxKernel(BoxKernel):
         return self._on_line(self.problem.at(point), self.budget).norm_at(fmpq(0))
 
     def radius_search(self, gauge: Gauge, gamma: fmpq | None, *, performance: bool) -> RadiusSearch:
+        from symrobust.analysis.several_parameters.covering import SeriesCovering, VertexCovering
         from symrobust.analysis.several_parameters.numeric_radius import NumericRadius
 
         def end_of_ray(line: Problem) -> Finding:
             return self._on_line(line, self.budget.quiet()).end_ahead(fmpq(0), gamma)
 
         model = self.in_doubles(gauge, performance=performance)
+        form = self.fractional(gauge, performance=performance)
+        covering: Covering
+        if form is not None and (gamma is not None or len(gauge.centre) >= _TOO_MANY_VERTICES):
+            covering = SeriesCovering(form, self.options.tolerance, self.budget)
+        else:
+            covering = VertexCovering(self.problem, model, gauge, proves=self.proves)
         return NumericRadius(
             self.problem,
             gauge,
             model,
-            self.fractional(gauge, performance=performance),
-            self.covering(gauge, model, performance=performance),
+            form,
+            covering,
             end_of_ray,
             gamma,
             self.options.tolerance,
@@ -163,20 +170,6 @@ class NumericBoxKernel(BoxKernel):
 
         model = self.problem.model
         return BoxModel(model, gauge.centre, performance=performance, budget=self.budget)
-
-    def series_form(self, gauge: Gauge, *, performance: bool) -> "FractionalForm | None":
-        """The fractional form, where power series suit it better than cells' vertices do."""
-        is_many = len(gauge.centre) >= int(__import__("os").environ.get("MANY", _MANY))
-        return self.fractional(gauge, performance=performance) if is_many else None
-
-    def covering(self, gauge: Gauge, model: "BoxModel", *, performance: bool) -> "Covering":
-        """The Lyapunov certificates about a stable centre."""
-        from symrobust.analysis.several_parameters.covering import SeriesCovering, VertexCovering
-
-        form = self.series_form(gauge, performance=performance)
-        if form is None:
-            return VertexCovering(self.problem, model, gauge, proves=self.proves)
-        return SeriesCovering(form, self.options.tolerance, self.budget)
 
     def _on_line(self, line: Problem, budget: Budget) -> LineKernel:
         return numeric_kernel(line, to_double(self.options.tolerance) / 8, budget)

@@ -23,6 +23,8 @@ from symrobust.verified.several_parameters.polynomial_maximum import Maximum
 _ENTRIES, _MOST_ENTRIES, _FEWEST_TERMS = 300_000, 20_000_000, 40
 # No side is halved more often: by then rounding has taken over.
 _DEPTH = 36
+# A side this short, beside the longest, is left alone.
+_MOST_ASPECT = 2.0**-20
 
 
 class _Entry(NamedTuple):
@@ -110,11 +112,12 @@ class SeriesCover:
         found = None
         if series.holds:
             found = self.partition.tighten(entry.cell, SeriesCertificate(*series[:6]), self._budget)
-        scores = np.nan_to_num(_scores(series, found)) * (sizes > 0)
+        scores = np.nan_to_num(_scores(series, found)) * (sizes > sizes.max() * _MOST_ASPECT)
         axis: int | None = int((scores / (scores.max() or 1) + sizes / sizes.max() / 100).argmax())
         bound = self.partition.bound_on(entry.cell)
         if found is None:
-            return entry._replace(axis=axis), np.sign(slopes)
+            # Only a series that grew too long shows which parameter is at fault.
+            return entry._replace(axis=axis) if series.is_cut_short else failed[0], np.sign(slopes)
         if not series.is_cut_short and bound - level < 4 * goal and goal > room / 3:
             axis = None
         signs = np.where(found.signs == 0, np.sign(slopes), found.signs)

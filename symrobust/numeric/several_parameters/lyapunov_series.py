@@ -91,15 +91,17 @@ class SeriesSearch:
 
     def find(self, goal: float, most_terms: int) -> Series:
         """This aims at a slack of ``goal``, with about so many monomials at most."""
-        slacks, excess = [form.even * goal / 8 for form in self._forms], np.inf
+        # Where only stability is asked, the slack costs nothing, and is the equation's source.
+        least = goal / 8 if self._forms[1].free else 4 * goal
+        slacks, excess = [form.even * least for form in self._forms], np.inf
         for index in range(_MOST_PASSES):
-            series, needs = self._series(slacks, goal, most_terms)
+            series, needs = self._series(slacks, goal / 2 ** max(index + 2, 3), most_terms)
             before, excess = excess, max(map(_excess, needs, slacks))
             if excess < 0.99:
                 return series._replace(holds=True)
             if index > 1 and not excess < max(1 + (before - 1) / 2, 1.1):
                 break
-            floor = max(series.slack / 10, goal / 8)
+            floor = max(series.slack / 10, least)
             slacks = [
                 _SURPLUS * need + floor * form.even
                 for need, form in zip(needs, self._forms, strict=True)
@@ -107,7 +109,7 @@ class SeriesSearch:
         return series
 
     def _series(
-        self, slacks: list[Array], goal: float, most_terms: int
+        self, slacks: list[Array], spare: float, most_terms: int
     ) -> tuple[Series, list[Array]]:
         forms, count = self._forms, self._model.parameters
         F = [(M + Q)[None] for M, Q in zip(self._constants, slacks, strict=True)]
@@ -128,7 +130,7 @@ class SeriesSearch:
             levels.append((exponents, parents, P, cost, *N, *weights))
             start, total = total, total + len(exponents)
             room = (most_terms - total) // 2 if len(levels) <= _MOST_DEGREE else 0
-            children, is_full = self._children(exponents, values, goal / 8, room)
+            children, is_full = self._children(exponents, values, spare, room)
             is_cut_short, left = is_cut_short or is_full, values * (children < 0)
             slack += left.sum()
             shares += (left.sum(axis=1) @ exponents + left.sum(axis=0)) / len(levels)
