@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from symrobust.exact.mu.certificates import holds_scalings, proved_size, singular_signs
+from symrobust.exact.mu.certificates import holds_scalings, proved_size
+from symrobust.exact.mu.rays import least_on_ray, spectral_radius
 from symrobust.model.specifications.block_structure import read_blocks
-from symrobust.model.specifications.complex_matrix import ComplexMatrix, read_complex
+from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from tests.exact.near_misses import TINY
 
 REAL, COMPLEX = [-1, 0], [1, 0]
@@ -97,13 +98,38 @@ def test_a_fixed_block_must_stay_within_one():
     assert size(M, blocks, [np.nextafter(1, 2), 0.5], [[0, 1]]) is None
 
 
-def test_a_corner_must_be_exactly_singular():
-    M, blocks = matrix([[0, 4], [-1, 0]]), read_blocks([REAL, REAL])
-    assert singular_signs(M, blocks, fmpq(1, 2)) in {(1, -1), (-1, 1)}
-    assert singular_signs(M, blocks, fmpq(1, 2) + TINY) is None
-    assert singular_signs(matrix([[2]], TINY), read_blocks([REAL]), fmpq(1, 2)) is None
+def on_ray(M, blocks, direction, fixed=()):
+    structure = read_blocks(blocks, fixed)
+    found = least_on_ray(M, structure, np.diag(direction) + 0j, np.ones(len(blocks), bool))
+    return found and found.size
 
 
-def test_a_rounded_entry_makes_no_corner_singular():
-    M = read_complex("[2 + sqrt(2)*1e-30]")
-    assert singular_signs(M, read_blocks([REAL]), fmpq(1, 2)) is None
+def test_a_real_ray_must_be_exactly_singular():
+    M = matrix([[0, 4], [-1, 0]])
+    assert on_ray(M, [REAL, REAL], [3, -3]) == fmpq(1, 2)
+    assert on_ray(M, [REAL, REAL], [1, 1]) is None
+    # Only the real part fits a real block.
+    assert on_ray(M, [REAL, REAL], [1j, 1j]) is None
+    assert on_ray(matrix([[2]], TINY), [REAL], [1]) is None
+    assert on_ray(matrix([[2, 1], [-TINY, 2]]), [[-2, 0]], [1, 1]) is None
+    assert on_ray(matrix([[2, 1], [0, 2]]), [[-2, 0]], [1, 1]) == fmpq(1, 2)
+
+
+def test_a_ray_keeps_a_fixed_block_within_its_bound():
+    M = matrix([[0, 3], [1, 0]])
+    assert on_ray(M, [REAL, REAL], [1, 1], [0]) == fmpq(1, 3)
+    assert on_ray(M, [REAL, REAL], [np.nextafter(1, 2), 1], [0]) is None
+
+
+def test_a_rounded_entry_makes_no_real_ray_singular():
+    assert on_ray(matrix([[2]], rounding=TINY), [REAL], [1]) is None
+
+
+@pytest.mark.parametrize("rounding", [fmpq(1, 10**12), fmpq(1, 10**40)])
+def test_a_double_eigenvalue_allows_for_the_rounding(rounding):
+    """For ``[2 1; -c 0]`` the eigenvalues are ``1 +- sqrt(1 - c)``, and the trace can fall too."""
+    M = matrix([[2, 1], [-1, 0]], rounding=rounding)
+    lower, upper, _ = spectral_radius(M, 64)
+    assert rounding <= (upper - 1) ** 2 < 1000 * rounding
+    assert 1 - rounding >= lower > 1 - fmpq(1, 10**4)
+    assert 1 + rounding <= on_ray(M, [[2, 0]], [1, 1]) < 1 + fmpq(1, 10**4)

@@ -33,10 +33,10 @@ def test_reference(case, name, method):
     assert encloses(result, str(expected[name]), 10)
     assert result.guarantee == ("proved" if method == "auto" else "numerical")
     if "scaled_upper_bound" in expected:
-        assert [float(result.lower), float(result.upper)] == pytest.approx(
-            [expected["mu"], 1], rel=1e-8
-        )
-        assert not result.converged
+        assert float(result.lower) == pytest.approx(expected["mu"], rel=1e-8)
+        assert result.scalings[0].bound == pytest.approx(1, rel=1e-8)
+        # The manual of SOSTOOLS prints this upper bound.
+        assert result.upper < 0.8724
     else:
         assert is_sharp(result)
     check_witness(M, blocks, fixed, result)
@@ -247,25 +247,24 @@ def test_the_mu_problem_of_any_model():
 
 @pytest.mark.parametrize("method", ["auto", "numeric"])
 @pytest.mark.parametrize(
-    ("M", "blocks", "value", "attained"),
+    ("M", "blocks", "value"),
     [
-        ([[1, 1], [-1e-14, 1]], [[-2, 0]], 0, True),
-        ([[2, 1], [-1, 0]], [[-2, 0]], 1, False),
-        ([[1e-170] * 2] * 2, [[2, 2]], 2e-170, True),
-        ([[1e200] * 2] * 2, [[1, 1]] * 2, 2e200, True),
-        ([[0, -0.25j], [0.5j, 0]], [[-1, 0]] * 2, 0.125**0.5, False),
-        ([[0, 1j], [1j, 0]], [[-1, 0]] * 2, 1, True),
-        ([[1, 1], [0, 1]], [[2, 0]], 1, True),
+        ([[1, 1], [-1e-14, 1]], [[-2, 0]], 0),
+        ([[2, 1], [-1, 0]], [[-2, 0]], 1),
+        ([[1e-170] * 2] * 2, [[2, 2]], 2e-170),
+        ([[1e200] * 2] * 2, [[1, 1]] * 2, 2e200),
+        ([[0, -0.25j], [0.5j, 0]], [[-1, 0]] * 2, 0.125**0.5),
+        ([[0, 1j], [1j, 0]], [[-1, 0]] * 2, 1),
+        ([[1, 1], [0, 1]], [[2, 0]], 1),
     ],
 )
-def test_degenerate_matrices(M, blocks, value, attained, method):
+def test_degenerate_matrices(M, blocks, value, method):
     result = sr.mu(M, blocks, method=method, timeout=0.2)
     assert encloses(result, value, 15)
-    assert not attained or float(result.lower) == pytest.approx(value, rel=1e-9, abs=0)
+    assert float(result.lower) == pytest.approx(value, rel=1e-9, abs=0)
     assert result.converged == is_narrow(result, 9)
     if value:
-        # For a Jordan block, complex scalings only approach mu as they become singular.
-        assert is_near(result.upper, value, 2 if blocks == [[2, 0]] else 5)
+        assert is_near(result.upper, value, 5)
     else:
         # Doubles cannot tell these complex eigenvalues from a real double one.
         assert result.converged == (method == "auto")

@@ -6,15 +6,18 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.base.budget import Budget
+from symrobust.base.rationals import to_double
 from symrobust.exact.mu import certificates
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
-from symrobust.numeric.mu.branch_and_bound import Exclusion, Leaf
+from symrobust.numeric.mu.branch_and_bound import Check, Exclusion, Leaf, root_box
 from symrobust.numeric.mu.frequency_response import Response
+from symrobust.numeric.mu.phases import PhaseExclusion
 from symrobust.numeric.mu.singularity import Perturbation
 from symrobust.numeric.mu.stability_certificate import certificates as stability_certificates
 from symrobust.verified.mu import cover, perturbation, scalings
 from symrobust.verified.mu.end_peak import peaks_at_end
+from symrobust.verified.mu.phases import PhaseCover
 from symrobust.verified.mu.plant import Plant
 from symrobust.verified.mu.response import ConstantFamily, Family, StableResponse
 
@@ -49,16 +52,14 @@ class Checks:
         ends: tuple[float, float] = (0, math.inf),
     ) -> bool | None:
         """As `Exclusion.run`, but True is proved."""
-        proof = cover.Cover(self._family, self._structure, budget)
-
-        def check(leaves: list[Leaf]) -> dict[int, float]:
-            return proof.add([_cell(leaf) for leaf in leaves])
-
-        found = search.run(size, effort, branch=branch, ends=ends, check=check)
-        is_constant = isinstance(self._family, ConstantFamily)
-        if search.is_refused or (
-            found and not proof.holds(self._limits, size, (0, 0) if is_constant else ends)
-        ):
+        if isinstance(search, PhaseExclusion) and isinstance(self._family, ConstantFamily):
+            found, holds = _on_rims(self._family, self._structure, search, size, effort, budget)
+        else:
+            proof = cover.Cover(self._family, self._structure, budget)
+            found = search.run(size, effort, branch=branch, ends=ends, check=_check_by(proof))
+            is_constant = isinstance(self._family, ConstantFamily)
+            holds = bool(found) and proof.holds(self._limits, size, (0, 0) if is_constant else ends)
+        if search.is_refused or (found and not holds):
             self.failure, search.is_refused = COVER_FAILED, True
             return False
         return found
@@ -139,6 +140,26 @@ def rate_exponent(response: Response) -> int:
 
 def powers_of_two(scales: np.ndarray) -> np.ndarray:
     return np.asarray(np.rint(np.nan_to_num(np.log2(scales), posinf=0, neginf=0)), int)
+
+
+def _on_rims(
+    family: ConstantFamily,
+    structure: Structure,
+    search: PhaseExclusion,
+    size: fmpq,
+    effort: float,
+    budget: Budget,
+) -> tuple[bool | None, bool]:
+    """The search's verdict, and whether its cells prove the size harmless."""
+    radii = np.array(root_box(structure, to_double(size)))[:, 1]
+    proof = PhaseCover(family.M, structure, search.phased, radii, budget)
+    found = search.run(size, effort, branch=True, check=_check_by(proof))
+    D = search.contraction
+    return found, bool(found) and D is not None and proof.holds(size, D)
+
+
+def _check_by(proof: cover.Cover | PhaseCover) -> Check:
+    return lambda leaves: proof.add([_cell(leaf) for leaf in leaves])
 
 
 def _cell(leaf: Leaf) -> cover.Cell:

@@ -14,23 +14,28 @@ from scipy.sparse.csgraph import connected_components
 
 from symrobust.analysis.mu.checks import MatrixChecks
 from symrobust.analysis.mu.real_blocks import is_small_real_problem, real_mu
-from symrobust.analysis.mu.search import MuSearch
+from symrobust.analysis.mu.search import EXACT_ORDER, MuSearch
 from symrobust.analysis.mu.shrinking import exactly_shrunk
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import Bound, to_fraction
 from symrobust.exact.mu import certificates
+from symrobust.exact.mu.rays import spectral_radius
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from symrobust.model.specifications.uncertainty_set import Gauge
 from symrobust.numeric.linalg.floating_point import arithmetic
 from symrobust.numeric.mu.interior_point import Scaled
+from symrobust.numeric.mu.phases import phased_blocks
 from symrobust.numeric.mu.singularity import Constant
 from symrobust.results.finding import Finding
 from symrobust.results.mu import Scalings
 
 # Branch and bound runs unasked for up to so many real blocks.
 _BRANCHED_BLOCKS = 8
+# It cuts so many phases at most. Unasked, it cuts few of them, and for a few seconds.
+_MOST_PHASES = 8
+_UNASKED_PHASES, _UNASKED_ORDER, _UNASKED_STEPS = 3, 8, 5000
 # Exact ranks are taken up to this order.
 _SHRUNK_ORDER = 120
 # Beyond this, squares of the entries would leave the range of doubles.
@@ -48,6 +53,17 @@ class Part:
 def should_branch(structure: Structure, options: Options) -> bool:
     unasked = structure.real.sum() <= _BRANCHED_BLOCKS and structure.has_tight_complex_bound
     return bool(structure.real.any() and (unasked or options.budget.is_given))
+
+
+def _phase_steps(structure: Structure, options: Options) -> float:
+    """The steps that branch and bound may take if it cuts phases too, or 0 if it is not to."""
+    phases, real = int(phased_blocks(structure).sum()), int(structure.real.sum())
+    if not 0 < phases <= _MOST_PHASES:
+        return 0
+    if options.budget.is_given:
+        return math.inf
+    is_small = phases + real <= _UNASKED_PHASES and max(structure.shape) <= _UNASKED_ORDER
+    return _UNASKED_STEPS * is_small
 
 
 class Solver:
@@ -101,7 +117,10 @@ class Solver:
         if structure.free.all() and abs(exponent) > _MODERATE_EXPONENT:
             moderate = M.times(fmpq(2) ** -exponent)
             return _times_power_of_two(self._irreducible(moderate, structure), exponent)
-        branch = should_branch(structure, self._options)
+        branch, steps = (
+            should_branch(structure, self._options),
+            _phase_steps(structure, self._options),
+        )
         checks = MatrixChecks(M, structure, precise=self._precise) if self._prove else None
         self._checks += [checks] if checks else []
         search = MuSearch(
@@ -127,21 +146,30 @@ class Solver:
             found = real_mu(M, structure, self._options, self._budget)
             if found is not None:
                 return Part(replace(found[0], upper=min(found[0].upper, upper)), found[1], scalings)
+        tolerance = self._options.tolerance
+
+        def has_gap() -> bool:
+            bounds = Finding(_reciprocal(search.failing), upper)
+            return not bounds.is_within(to_fraction(tolerance))
+
         try:
             search.climb(scaled, 0.0, attempts=3 if len(structure) > 10 else 8)
+            if has_gap() and structure.code == [[M.shape[0], 0]] and M.shape[0] <= EXACT_ORDER:
+                return replace(_of_complex_scalar(M, self._options.bits, upper), scalings=scalings)
+            if has_gap():
+                search.try_rays(M, scaled)
         except OutOfTime:
             reason = self._budget.expiry_reason
-        tolerance = self._options.tolerance
-        if not Finding(_reciprocal(search.failing), upper).is_within(to_fraction(tolerance)):
-            search.try_simple_corners(M, upper)
-        if branch and not Finding(_reciprocal(search.failing), upper).is_within(
-            to_fraction(tolerance)
-        ):
+        if (branch or steps) and has_gap():
             search.horizon = fmpq(10**6) / (
                 fmpq(*upper.as_integer_ratio()) if upper < math.inf else 1
             )
             safe = fmpq(0) if upper == math.inf else 1 / fmpq(*upper.as_integer_ratio())
-            bracket = search.bracket(tolerance, safe)
+            bracket = (
+                search.bracket_by_phases(tolerance, safe, steps)
+                if steps
+                else search.bracket(tolerance, safe)
+            )
             upper, reason = _reciprocal(bracket.safe) if bracket.safe else upper, bracket.reason
         delta = None if search.best is None else search.best.delta
         return Part(Finding(_reciprocal(search.failing), upper, reason), delta, scalings)
@@ -242,6 +270,13 @@ def _of_scalar(M: ComplexMatrix, structure: Structure, bits: int) -> Part:
         float(np.nextafter(float(found.upper), math.inf)),
     )
     return Part(found, 1 / M.doubles, (evidence,))
+
+
+def _of_complex_scalar(M: ComplexMatrix, bits: int, known: Bound) -> Part:
+    """Mu is the spectral radius, which scalings only approach if M has a Jordan block."""
+    lower, upper, eigenvalue = spectral_radius(M, bits)
+    delta = np.eye(M.shape[0]) / eigenvalue if lower else None
+    return Part(Finding(to_fraction(lower), min(to_fraction(upper), known)), delta)
 
 
 def _modulus(M: ComplexMatrix, budget: Budget) -> Any:

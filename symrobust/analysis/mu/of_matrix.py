@@ -52,8 +52,8 @@ def mu(
         ``"exact"`` checks the evidence in many digits, and ``"verified"`` in balls of doubles.
         ``"auto"`` takes the first up to order 30, and the second above that.
     timeout : float, optional
-        For branch and bound on the real blocks. Without it that runs, for up to 60 s, only
-        where it can close the gap.
+        For branch and bound on the real blocks and on the phases of complex scalars. Without it
+        that runs only where it can close the gap: for up to 60 s, or briefly if it cuts phases.
 
     Returns
     -------

@@ -10,23 +10,25 @@ from flint import fmpq
 from symrobust.analysis.bracketing import Bracket, Outcome, bracket_text, close
 from symrobust.analysis.mu.checks import COVER_FAILED, Checks
 from symrobust.base.budget import Budget
-from symrobust.base.rationals import Bound, to_double, to_fmpq
-from symrobust.exact.mu import certificates
-from symrobust.exact.roots.real_root import simplest_between
+from symrobust.base.rationals import to_double, to_fmpq
+from symrobust.exact.mu.rays import least_on_ray
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from symrobust.numeric.mu.branch_and_bound import Exclusion, Node, root_box
+from symrobust.numeric.mu.directions import promising_rays
 from symrobust.numeric.mu.frequency_response import Response
 from symrobust.numeric.mu.interior_point import Scaled
-from symrobust.numeric.mu.lower_bound import Rescaled, aligned, descend, smallest_perturbation
+from symrobust.numeric.mu.lower_bound import Rescaled, descend, smallest_perturbation
 from symrobust.numeric.mu.peak_frequency import peak_window, shrunk_to_end
-from symrobust.numeric.mu.singularity import INSIDE, Bordered, Family, Perturbation
+from symrobust.numeric.mu.phases import PhaseExclusion
+from symrobust.numeric.mu.singularity import Bordered, Constant, Family, Perturbation
 from symrobust.numeric.mu.upper_bound import balanced_scales, optimal_scalings
 
-_QUICK_NODES = 300
+_QUICK_NODES, _QUICK_PHASE_NODES = 300, 100
 # About the time of a local search between two checks, over the cube of its order.
 _CLIMB_SECONDS = 1e-8
-_CORNER_BLOCKS, _CORNER_ORDER = 6, 12
+# Exact eigenvalues are taken up to this order, and on many rays up to the small one.
+EXACT_ORDER, _SMALL_ORDER, _MOST_RAYS = 30, 12, 16
 # The frequencies from which the first local searches start, and those screened for them.
 _STARTS, _SCREENED = 3, 12
 # From so many real blocks on, the scaled bound is too slow to screen the frequencies with.
@@ -40,6 +42,7 @@ _COVER_ROUNDING = fmpq(2) ** -42
 # This near to the witness, a check that refuses a cover does so because of rounding.
 _ROUNDING_GAP = fmpq(1, 10**6)
 _MOST_REFUSALS = 7
+_FEW_STEPS = "the bounds have not met yet; give a timeout to let branch and bound go on"
 
 
 class _Refused(Exception):
@@ -74,6 +77,7 @@ class MuSearch:
         self.shortcut: Callable[[fmpq, bool], bool] | None = None
         # Whether a later proof will include the safety that `examine` finds, so it needs none.
         self.is_preliminary = False
+        self._cuts_phases = False
         order = len(family.A) if isinstance(family, Response) else 0
         self._quick_nodes = _QUICK_NODES / max(1, order / 20, structure.shape[1] / 20)
 
@@ -140,21 +144,20 @@ class MuSearch:
         )
         self._keep(found, scales)
 
-    def try_simple_corners(self, M: ComplexMatrix, upper: Bound) -> None:
-        """Matrices typed by hand are often singular at a short fraction, and degenerate there."""
-        structure = self._structure
-        if (
-            not 0 < upper < math.inf
-            or len(structure) > _CORNER_BLOCKS
-            or max(M.shape) > _CORNER_ORDER
-        ):
+    def try_rays(self, M: ComplexMatrix, scaled: Scaled) -> None:
+        """Exact eigenvalues confirm a witness at a multiple root, where Newton's method cannot."""
+        structure, order = self._structure, max(M.shape)
+        if order > EXACT_ORDER:
             return
-        size = simplest_between(1 / to_fmpq(upper), fmpq(21, 20) / to_fmpq(upper))
-        signs = certificates.singular_signs(M, structure, size)
-        if signs is not None and (self.failing is None or size < self.failing):
-            values = np.where(structure.free, to_double(size), 1) * signs
-            delta = np.diag(values[structure.w_labels]) + 0j
-            self.best, self.failing = Perturbation(delta, 0.0, to_double(size), [], 0.0), size
+        rays = promising_rays(M.doubles, structure, scaled, self._budget)
+        for ray in rays[: _MOST_RAYS if order <= _SMALL_ORDER else 2]:
+            if self.best is not None and ray.size * (1 + self._tolerance / 4) >= self.best.size:
+                break
+            self._budget.check()
+            found = least_on_ray(M, structure, ray.direction, ray.moving)
+            if found is not None and (self.failing is None or found.size < self.failing):
+                self.best = Perturbation(found.delta, 0.0, to_double(found.size), [], 0.0)
+                self.failing = found.size
 
     def is_settled(self) -> bool:
         return False
@@ -169,6 +172,14 @@ class MuSearch:
                 if self._refusals >= _MOST_REFUSALS:
                     return Bracket(self._safe, reason=COVER_FAILED)
                 aim = min(16 * max(aim, refusal.gap), fmpq(7, 8))
+
+    def bracket_by_phases(self, aim: fmpq, safe: fmpq, steps: float) -> Bracket:
+        """As `bracket`, for a matrix whose complex scalars are cut too, in so many steps."""
+        whole, self._cuts_phases, self._branch = self._budget, True, True
+        self._budget, self._quick_nodes = whole.counted(steps), _QUICK_PHASE_NODES
+        found = self.bracket(aim, safe)
+        is_cut_short = whole.remaining not in (None, 0) and found.reason == whole.expiry_reason
+        return found._replace(reason=_FEW_STEPS) if is_cut_short and steps < math.inf else found
 
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
         outcome = self._examine(size, quick=quick)
@@ -187,7 +198,12 @@ class MuSearch:
             self._look_at(node, value)
             return improved()
 
-        exclusion = Exclusion(self._family, self._structure, self._budget, look)
+        family = self._family
+        exclusion = (
+            PhaseExclusion(family, self._structure, self._budget, look)
+            if self._cuts_phases and isinstance(family, Constant)
+            else Exclusion(family, self._structure, self._budget, look)
+        )
         effort = self._quick_nodes if quick else math.inf
         if self.is_preliminary and not exclusion.is_large:
             harmless = exclusion.run(size, effort, branch=self._branch)
@@ -204,7 +220,8 @@ class MuSearch:
         if exclusion.is_refused and self._is_closing and (is_last or gap < _ROUNDING_GAP):
             raise _Refused(gap)
         self.doubt = None
-        if exclusion.trouble is not None and not (self._branch and self._structure.real.any()):
+        has_cuts = self._cuts_phases or (self._branch and self._structure.real.any())
+        if exclusion.trouble is not None and not has_cuts:
             self.doubt = self._least_scaled_size(exclusion.trouble.frequency)
         return Outcome.UNDECIDED
 
@@ -260,17 +277,13 @@ class MuSearch:
         return f"mu between {bracket_text(lower, 1 / safe if safe else None)}"
 
     def _look_at(self, node: Node, size: float) -> None:
-        if not node.centre.any():
+        if node.is_centred:
             self.climb(self.bound_at(node.frequency, 1e-6), node.frequency, attempts=2)
-        if self._structure.real.any():
+        if node.structure.real.any():
             self._descend_from(node, size)
 
     def _descend_from(self, node: Node, size: float) -> None:
-        structure, frequency = self._structure, node.frequency
-        w = np.linalg.solve(node.scaled.D_in, np.asarray(node.scaled.dual)[:, 0])
-        delta = node.centre + node.radii[:, None] * aligned(
-            w, node.M @ w, structure.all_free(), INSIDE
-        )
+        structure, frequency, delta = self._structure, node.frequency, node.worst_delta()
         family, scales = self._balanced(frequency, size)
         try:
             self._keep(descend(family, structure, delta, size, frequency, self._budget), scales)

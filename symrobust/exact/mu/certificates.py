@@ -1,10 +1,9 @@
 """The evidence for both bounds on mu, checked in ball arithmetic against the exact matrix."""
 
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
-from flint import acb, acb_mat, arb, fmpq, fmpq_mat
+from flint import acb, acb_mat, arb, fmpq
 
 from symrobust.base.precision import ball_precision
 from symrobust.model.specifications.block_structure import Structure
@@ -50,16 +49,16 @@ def holds_scalings(
     False proves nothing about mu: the scalings may be poor, or the margin too small for the balls.
     """
     with ball_precision(_BITS):
-        N, (left, right, G) = _exact(M), map(_balls, structured(structure, *scalings))
+        N, (left, right, G) = enclosed(M), map(to_balls, structured(structure, *scalings))
         try:
             if box is not None:
-                N = (_balls(np.eye(N.nrows())) - N * _balls(box[0])).solve(N) * _balls(
+                N = (to_balls(np.eye(N.nrows())) - N * to_balls(box[0])).solve(N) * to_balls(
                     np.diag(box[1])
                 )
             N = left * N * right.inv()
         except ZeroDivisionError:
             return False
-        cross, T = G * N * acb(0, 1), _balls(np.diag(levels))
+        cross, T = G * N * acb(0, 1), to_balls(np.diag(levels))
         return _is_definite(T * T - _adjoint(N) * N - cross - _adjoint(cross))
 
 
@@ -88,10 +87,10 @@ def proved_size(
         np.eye(n) - (delta @ rough if len(moves) > 1 else (delta @ rough).real)
     )
     with ball_precision(_BITS):
-        N = _balls(np.diag(scales[0])) * _exact(M) * _balls(np.diag(scales[1])).inv()
+        N = to_balls(np.diag(scales[0])) * enclosed(M) * to_balls(np.diag(scales[1])).inv()
         N = acb_mat([[*row, acb(0)] for row in N.tolist()])
-        base = _balls(np.block([[np.eye(n), left[:, -1:]], [right[-1:], np.zeros((1, 1))]]))
-        first, *steps = (_balls(np.pad(X, ((0, 1), (0, 0)))) for X in (delta, *moves))
+        base = to_balls(np.block([[np.eye(n), left[:, -1:]], [right[-1:], np.zeros((1, 1))]]))
+        first, *steps = (to_balls(np.pad(X, ((0, 1), (0, 0)))) for X in (delta, *moves))
         start, slopes = base - first * N, [step * N for step in steps]
         for radius in (error / 64, 2 * error):
             span = arb(0, radius)
@@ -105,29 +104,6 @@ def proved_size(
                 [value.real, value.imag], [[r.real for r in rates], [r.imag for r in rates]], span
             ):
                 return _size(sum((step * acb(span) for step in steps), first), structure)
-    return None
-
-
-def singular_signs(M: ComplexMatrix, structure: Structure, size: fmpq) -> tuple[int, ...] | None:
-    """Return signs for which the blocks ``sign * size * I`` make ``I - M Delta`` exactly singular.
-
-    Fixed blocks have size 1. The proof is a rational determinant, so irrational entries get
-    ``None``, as do blocks that are not square. ``None`` says nothing of any other Delta.
-    """
-    if M.symbols or any(block.rows != block.columns for block in structure):
-        return None
-    real, imaginary = M.exact
-    whole = np.block([[real, -imaginary], [imaginary, real]])
-    labels = np.tile(structure.w_labels, 2)
-    for signs in product((1, -1), repeat=len(structure)):
-        values = np.array(
-            [s * (fmpq(1) if b.fixed else size) for s, b in zip(signs, structure, strict=True)]
-        )
-        if (
-            fmpq_mat((np.eye(len(whole), dtype=object) - whole * values[labels]).tolist()).det()
-            == 0
-        ):
-            return signs
     return None
 
 
@@ -177,7 +153,7 @@ def _is_definite(S: acb_mat) -> bool:
             return False
         scales = rough.diagonal().real ** -0.5
         values, vectors = np.linalg.eigh(rough * scales * scales[:, None])
-        W = _balls(scales[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-17)))
+        W = to_balls(scales[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-17)))
         S = _adjoint(W) * S * W
         rows = enumerate(S.tolist())
         if all(
@@ -188,14 +164,15 @@ def _is_definite(S: acb_mat) -> bool:
     return False
 
 
-def _exact(M: ComplexMatrix) -> acb_mat:
+def enclosed(M: ComplexMatrix) -> acb_mat:
     """Return balls that hold the true entries, also where fractions stand for irrational ones."""
     rows = zip(*(part.tolist() for part in M.exact), strict=True)
     blur = 1 + arb(0, arb(M.rounding).upper())
     return acb_mat([[acb(x, y) * blur for x, y in zip(*row, strict=True)] for row in rows])
 
 
-def _balls(array: np.ndarray) -> acb_mat:
+def to_balls(array: np.ndarray) -> acb_mat:
+    """Return these doubles as exact balls."""
     return acb_mat(array.astype(complex).tolist())
 
 

@@ -15,12 +15,14 @@ from flint import fmpq
 
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
+from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.linalg.floating_point import EPS
 from symrobust.numeric.linalg.lyapunov import Matrix
 from symrobust.numeric.mu.frequency_response import Response, between, share_of
 from symrobust.numeric.mu.interior_point import Scaled
-from symrobust.numeric.mu.singularity import Family
+from symrobust.numeric.mu.lower_bound import aligned
+from symrobust.numeric.mu.singularity import INSIDE, Constant, Family
 from symrobust.numeric.mu.upper_bound import optimal_scalings
 
 # For each block, its least and its greatest value. A complex block has plus and minus its radius.
@@ -52,10 +54,8 @@ class Node:
             shifted = np.linalg.solve(loop, M)
             spread = np.abs(M) @ (np.abs(self.centre) @ np.abs(shifted)) + np.abs(shifted)
             spread *= 4 * EPS
-            if isinstance(family, Response):
-                spread += family.error(frequency) @ np.abs(
-                    np.eye(M.shape[1]) + self.centre @ shifted
-                )
+            if (known := _error_of(family, frequency)) is not None:
+                spread += known @ np.abs(np.eye(M.shape[1]) + self.centre @ shifted)
             error = np.abs(np.linalg.inv(loop)) @ spread * self.radii
             self.M = shifted * self.radii
             self.scaled = optimal_scalings(
@@ -73,6 +73,17 @@ class Node:
         may only mean that the bound is not tight on so wide a box.
         """
         return self.scaled.bound < 1
+
+    @property
+    def is_centred(self) -> bool:
+        """This tells whether the box has its centre at ``Delta = 0``."""
+        return not self.centre.any()
+
+    def worst_delta(self) -> Matrix:
+        """This returns the Delta of the box to which the dual of the bound points."""
+        w = np.linalg.solve(self.scaled.D_in, np.asarray(self.scaled.dual)[:, 0])
+        unit = aligned(w, self.M @ w, self.structure.all_free(), INSIDE)
+        return np.asarray(self.centre + self.radii[:, None] * unit)
 
     @property
     def unit(self) -> float:
@@ -126,6 +137,8 @@ class Exclusion:
         self._nodes: dict[tuple[Box, float], Node] = {}
         self._root: Box = ()
         self._branch = False
+        # A troublesome node is shown to ``look`` once in so many cuts of its box.
+        self._look_period = 2 * max(int(structure.real.sum()), 1)
         self.is_large = isinstance(family, Response) and len(family.A) >= _LARGE_ORDER
         self.trouble: Node | None = None
         # Whether the search ended at a cell that doubles passed and the check refused.
@@ -148,7 +161,7 @@ class Exclusion:
         ``None`` means that ``effort`` nodes were too few.
         """
         family, self._branch = self._family, branch
-        self._root = root_box(self._structure, to_double(size))
+        self._root = self._whole_box(to_double(size))
         cuts = [ends[0], 1.0, ends[1]] if ends == (0, math.inf) else ends
         parts = pairwise(cuts) if isinstance(family, Response) else [(0.0, 0.0)]
         pending = [Cell(self._root, pair, (side,)) for side, pair in enumerate(parts)]
@@ -156,7 +169,7 @@ class Exclusion:
         pieces: Iterable[list[Cell]]
         while pending:
             self._budget.check()
-            if len(self._nodes) > effort:
+            if self.effort > effort:
                 return None
             cell = pending.pop()
             nodes = [self._node(cell.box, frequency) for frequency in cell.ends]
@@ -177,14 +190,18 @@ class Exclusion:
                 pending += piece
         return True
 
+    @property
+    def effort(self) -> int:
+        """This is the number of nodes so far."""
+        return len(self._nodes)
+
     def _across_box(self, cell: Cell, worst: Node) -> list[Cell]:
         """The cell's two halves, or none if the search is to end."""
-        count = max(int(self._structure.real.sum()), 1)
-        if cell.box_depth % (2 * count) == 0 and self._look(worst):
+        if cell.box_depth % self._look_period == 0 and self._look(worst):
             return []
         return [
             cell._replace(box=box, path=(*cell.path, side), box_depth=cell.box_depth + 1)
-            for side, box in enumerate(self._halves(worst) if self._branch else ())
+            for side, box in enumerate(self._halves(cell.box, worst) if self._branch else ())
         ]
 
     def _across_frequency(self, cell: Cell, t: float, worst: Node) -> list[Cell]:
@@ -211,7 +228,7 @@ class Exclusion:
             return self._across_frequency(cell, t, worst)
         cell, parts = cell._replace(refusals=cell.refusals + 1), []
         if cell.refusals <= _MOST_REFUSALS:
-            has_halves = self._branch and bool(self._halves(worst))
+            has_halves = self._branch and bool(self._halves(cell.box, worst))
             if has_halves and (cell.refusals % 2 == 0 or not 0 < t < 1):
                 parts = self._across_box(cell, worst)
             elif 0 < t < 1:
@@ -221,24 +238,32 @@ class Exclusion:
 
     def _node(self, box: Box, frequency: float) -> Node:
         if (box, frequency) not in self._nodes:
-            self._nodes[box, frequency] = Node(
-                self._family, self._structure, box, frequency, self._budget
-            )
+            self._nodes[box, frequency] = self._new_node(box, frequency)
         return self._nodes[box, frequency]
 
-    def _halves(self, node: Node) -> list[Box]:
-        """Across the real block that is widest for its start, weighted by its share of the dual."""
-        structure = self._structure
-        shares = (np.diff(node.box) / np.diff(self._root)).ravel()
+    def _new_node(self, box: Box, frequency: float) -> Node:
+        return Node(self._family, self._structure, box, frequency, self._budget)
+
+    def _whole_box(self, size: float) -> Box:
+        return root_box(self._structure, size)
+
+    def _candidates(self, box: Box) -> np.ndarray:
+        """The blocks across which this box may be cut."""
+        return self._structure.real
+
+    def _halves(self, box: Box, node: Node) -> list[Box]:
+        """Across the block that is widest for its start, weighted by its share of the dual."""
+        shares = (np.diff(box) / np.diff(self._root)).ravel()
         weights = np.bincount(
-            structure.w_labels, (np.abs(np.asarray(node.scaled.dual)) ** 2).sum(axis=1)
+            self._structure.w_labels, (np.abs(np.asarray(node.scaled.dual)) ** 2).sum(axis=1)
         )
-        index = int((structure.real * shares * (np.sqrt(weights / weights.max()) + 0.25)).argmax())
-        if not structure.real[index] or shares[index] < 2.0**-_BOX_DEPTH:
+        allowed = self._candidates(box)
+        index = int((allowed * shares * (np.sqrt(weights / weights.max()) + 0.25)).argmax())
+        if not allowed[index] or shares[index] < 2.0**-_BOX_DEPTH:
             return []
-        low, high = node.box[index]
+        low, high = box[index]
         halves = pairwise((low, low / 2 + high / 2, high))
-        return [(*node.box[:index], half, *node.box[index + 1 :]) for half in halves]
+        return [(*box[:index], half, *box[index + 1 :]) for half in halves]
 
     def _violation(self, nodes: list[Node]) -> float | None:
         """The share of the way at which the interpolated form fails worst, if it does."""
@@ -268,6 +293,12 @@ class Exclusion:
         if all(value > 0 for value in margins.values()):
             return None
         return list(margins)[int(np.argmin(list(margins.values())))]
+
+
+def _error_of(family: Family, frequency: float) -> Array | None:
+    if isinstance(family, Response):
+        return family.error(frequency)
+    return family.error if isinstance(family, Constant) else None
 
 
 def root_box(structure: Structure, size: float) -> Box:

@@ -130,7 +130,23 @@ def descend(
     frequency: float,
     budget: Budget,
 ) -> Perturbation | None:
-    """This lowers the size by sequential quadratic programming, and keeps the loop singular."""
+    """This is `slide`, with its end made singular to rounding."""
+    end = slide(family, structure, delta, size, frequency, budget)
+    return None if end is None else corrected(family, structure, *end)
+
+
+def slide(
+    family: Family,
+    structure: Structure,
+    delta: Matrix,
+    size: float,
+    frequency: float,
+    budget: Budget,
+) -> tuple[Matrix, float] | None:
+    """This lowers the size by sequential quadratic programming, and keeps the loop singular.
+
+    It returns the last Delta and its frequency, of which nothing is sure.
+    """
     import scipy.optimize
 
     unknowns = Unknowns(delta, structure, size)
@@ -175,12 +191,7 @@ def descend(
         ).x
     if not np.isfinite(x).all():
         return None
-    return corrected(
-        family,
-        structure,
-        unknowns.delta(x)[0],
-        frequency * math.exp(unit * x[-1]) if unit else frequency,
-    )
+    return unknowns.delta(x)[0], frequency * math.exp(unit * x[-1]) if unit else frequency
 
 
 def smallest_perturbation(

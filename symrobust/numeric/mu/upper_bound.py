@@ -82,7 +82,8 @@ def _from_floor(
     iterates = [replace(start, bound=math.sqrt(max(g, 0)))]
     has_variables = len(structure) > 1 or structure[0].is_repeated
     if has_variables and 0 < g < math.inf and not (below_one and g < 0.5):
-        for _ in range(_ROUNDS if structure.real.any() and not below_one else 1):
+        can_jam = structure.real.any() or any(b.is_repeated and b.rows > 1 for b in structure)
+        for _ in range(_ROUNDS if can_jam and not below_one else 1):
             try:
                 method = InteriorPoint(iterates[-1], structure, g, below_one)
             except np.linalg.LinAlgError:

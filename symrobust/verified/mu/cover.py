@@ -59,26 +59,32 @@ class Cover:
         return refused
 
     def holds(self, limits: Limits, size: fmpq, ends: Span) -> bool:
-        """True proves that no Delta up to this size makes the loop singular between the ends.
-
-        Two boxes that meet along one axis, and agree on the others, make one box. Cells that came
-        from cutting in two join up in that way, in the order of their paths.
-        """
-        joined: list[tuple[Span, ...]] = []
-        for cell in sorted(self._proved, key=lambda cell: cell.path):
-            box = (*cell.box, cell.ends)
-            while joined and (union := _union(joined[-1], box)) is not None:
-                box = union
-                joined.pop()
-            joined.append(box)
-        if len(joined) != 1:
+        """True proves that no Delta up to this size makes the loop singular between the ends."""
+        box = joined_box(self._proved)
+        if box is None:
             return False
-        *spans, (first, last) = joined[0]
+        *spans, (first, last) = box
         scales = (fmpq(1) if block.fixed else size for block in self._structure)
         return (first <= ends[0] and ends[1] <= last) and all(
             to_fmpq(span[0]) <= low * scale and high * scale <= to_fmpq(span[1])
             for span, (low, high), scale in zip(spans, limits, scales, strict=True)
         )
+
+
+def joined_box(cells: Sequence[Cell]) -> tuple[Span, ...] | None:
+    """This returns the box that the cells fill, with the frequency last, if they make one.
+
+    Two boxes that meet along one axis, and agree on the others, make one box. Cells that came from
+    cutting in two join up in that way, in the order of their paths.
+    """
+    joined: list[tuple[Span, ...]] = []
+    for cell in sorted(cells, key=lambda cell: cell.path):
+        box = (*cell.box, cell.ends)
+        while joined and (union := _union(joined[-1], box)) is not None:
+            box = union
+            joined.pop()
+        joined.append(box)
+    return joined[0] if len(joined) == 1 else None
 
 
 def _refusals(check: "_Check", cells: Sequence[Cell]) -> dict[int, float]:
