@@ -8,6 +8,7 @@ import pytest
 
 import symrobust as sr
 from symrobust.analysis.several_parameters import covering
+from symrobust.analysis.several_parameters.dispatch import BoxKernel
 from symrobust.numeric.several_parameters import branch_and_bound
 from symrobust.numeric.several_parameters.lyapunov_certificate import BoxTest, Certificate
 from tests.several_parameters.test_hard_cases import BOX, oscillator
@@ -88,6 +89,7 @@ def claims_every_cell(model, box, level, *, is_final):
 )
 def test_a_faulty_search_costs_only_tightness(monkeypatch, fault):
     monkeypatch.setattr(*fault)
+    monkeypatch.setattr(BoxKernel, "fractional", lambda *_, **__: None)
     # No first ray meets the unstable disc, which is 0.299 away.
     system, keywords = System("1e-6 - (a - 0.3)^2 - (b - 0.1)^2"), {"rtol": 0.01, "timeout": 0.3}
     assert sr.stability_radius(system, method="numeric", **keywords).lower > 0.299

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis.several_parameters.fractional_form import FractionalForm
+from symrobust.analysis.several_parameters.multiplier_bound import multiplier_certificates
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double
 from symrobust.model.algebra.constant_matrix import Array
@@ -23,6 +25,8 @@ from symrobust.verified.several_parameters.polynomial_maximum import Maximum
 _ENTRIES, _MOST_ENTRIES, _FEWEST_TERMS = 300_000, 20_000_000, 40
 # No side is halved more often: by then rounding has taken over.
 _DEPTH = 36
+# Dynamic multipliers are tried from so many parameters on, if a series misses by this factor.
+_TOO_MANY_SIDES, _FAR = 10, 1.25
 # A side this short, beside the longest, is left alone.
 _MOST_ASPECT = 2.0**-20
 
@@ -76,6 +80,8 @@ class SeriesCover:
         half = high / 2 - low / 2
         if entry.axis is None:
             after, signs = self._examined(entry, middle, half, level, room)
+            if self._needs_multipliers(after, level):
+                after = self._by_multipliers(after, level)
             heapq.heapreplace(self._queue, after)
             return np.where(signs == 0, middle, np.where(signs > 0, high, low))
         self.is_stuck = not half[entry.axis] > self._widths[entry.axis] * 2.0**-_DEPTH
@@ -86,6 +92,25 @@ class SeriesCover:
             numbers = entry.negated_bound, entry.negated_cuts - 1, next(self._numbers)
             heapq.heappush(self._queue, _Entry(*numbers, cell, None))
         return middle
+
+    def _needs_multipliers(self, entry: _Entry, level: float) -> bool:
+        """Whether the first series is far off, on a box that has too many sides to halve."""
+        is_far = (
+            entry.negated_cuts == 0
+            and entry.axis is not None
+            and -entry.negated_bound > _FAR * level
+        )
+        return is_far and self._performance and self._matters.sum() >= _TOO_MANY_SIDES
+
+    def _by_multipliers(self, entry: _Entry, level: float) -> _Entry:
+        partition, model = self.partition, self.partition.model_on(entry.cell)
+        self._budget.report("Seeking dynamic multipliers")
+        with suppress(np.linalg.LinAlgError, ValueError):
+            for found in multiplier_certificates(self._form, model, self._budget) if model else ():
+                partition.tighten_by_multipliers(entry.cell, found)
+                if partition.bound < level:
+                    break
+        return entry._replace(negated_bound=-partition.bound)
 
     def _examined(
         self, entry: _Entry, middle: Array, half: Array, level: float, room: float

@@ -56,3 +56,24 @@ class Fractional(NamedTuple):
             S = S + S[:, own] @ (loop @ fed)
         parts = [S[:, : own.start], S[:, own] * radii[self.labels], S[:, own.stop :]]
         return self._replace(S=Ball.joined(np.hstack, parts))
+
+    def in_continuous_time(self) -> "Fractional | None":
+        """A discrete model becomes one with the same stability, and half the squared norm.
+
+        It is the bilinear transform ``z = (1 + s) / (1 - s)``, after ``1 / (s + 1)`` on each input.
+        """
+        S, n, labels, direct, discrete = self
+        if not discrete:
+            return self
+        undo = inverse(S[:n, :n] + np.eye(n))
+        if undo is None:
+            return None
+        k, B, C = len(labels), S[:n, n:], S[n:, :n] @ undo
+        A, B, D = np.eye(n) - undo * 2.0, (undo @ B) * 2.0, S[n:, n:] - C @ B
+        lag, zeros = np.eye(B.shape[1] - k), np.zeros
+        blocks = [
+            [A, B[:, k:], B[:, :k], zeros((n, len(lag)))],
+            [zeros((len(lag), n)), -lag, zeros((len(lag), k)), lag],
+            [C, D[:, k:], D[:, :k], zeros((C.shape[0], len(lag)))],
+        ]
+        return Fractional(Ball.joined(np.block, blocks), n + len(lag), labels, direct[:0], False)

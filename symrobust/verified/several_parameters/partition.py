@@ -8,6 +8,7 @@ from symrobust.base.budget import Budget
 from symrobust.model.specifications.uncertainty_set import Box, Gauge
 from symrobust.verified.several_parameters.dissipation import SeriesCertificate, largest_norm
 from symrobust.verified.several_parameters.fractional import Fractional
+from symrobust.verified.several_parameters.multipliers import MultiplierCertificate, norm_bound
 from symrobust.verified.several_parameters.polynomial_maximum import Maximum
 
 
@@ -47,6 +48,12 @@ class Partition:
         if found is not None:
             self._bounds[cell] = min(self._bounds[cell], found.value)
         return found
+
+    def tighten_by_multipliers(self, cell: Box, certificate: MultiplierCertificate) -> None:
+        """This does the same with the other kind of certificate."""
+        model = self.model_on(cell)
+        if model is not None:
+            self._bounds[cell] = min(self._bounds[cell], norm_bound(model, certificate))
 
     def halve(self, cell: Box, axis: int) -> list[Box]:
         """This replaces a cell by its halves, which inherit its bound."""
