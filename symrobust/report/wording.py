@@ -51,7 +51,8 @@ def details(found: Overview, key: str) -> list[str]:
     if isinstance(result, Radius) and result.witness:
         lines.append(f"{result._loss_text()}, at {witness_text(result)}")
     if isinstance(result, Witnessed) and result.sensitivity and plural:
-        rates = ", ".join(f"{name}: {rate / 100:+.3g}" for name, rate in result.sensitivity.items())
+        ranked = sorted(result.sensitivity.items(), key=lambda item: -abs(item[1]))
+        rates = ", ".join(f"{name}: {rate / 100:+.3g}" for name, rate in ranked)
         lines.append(f"change for a range 1% wider: {rates}")
     if isinstance(result, Interval | IntervalSet):
         members = [result] if isinstance(result, Interval) else result
