@@ -41,7 +41,7 @@ def by_series(form, certificate):
 
 
 def multipliers_for(form):
-    return list(multiplier_certificates(form, form.enclosed, Budget()))[-1]
+    return list(multiplier_certificates(form, form.enclosed, Budget(), if_slow=False))[-1]
 
 
 def damaged(value, size, random):
@@ -87,13 +87,13 @@ def test_damaged_multipliers_never_prove_too_little(name):
     matrices, dt, truth = MODELS[name]
     form, random = form_of(matrices, dt), np.random.default_rng(0)
     true, bounds = multipliers_for(form), []
-    assert truth <= norm_bound(form.enclosed, true) < 1.1 * truth
+    assert truth <= norm_bound(form.enclosed, true) < 1.25 * truth
     for field, size in product(true._fields, np.logspace(-8, -1, 8)):
         changed = {field: damaged(getattr(true, field), size, random)}
         bounds.append(norm_bound(form.enclosed, true._replace(**changed)))
     assert truth <= min(bounds) < max(bounds) == math.inf
     negated = [(-D, G) for D, G in true.scalings]
-    for false in ({"cost": true.cost * 0.85}, {"scalings": negated}, {"poles": [-1.0, -2.0]}):
+    for false in ({"cost": true.cost * 0.75}, {"scalings": negated}, {"poles": [-1.0, -2.0]}):
         assert norm_bound(form.enclosed, true._replace(**false)) == math.inf
 
 

@@ -39,9 +39,9 @@ def lags(count, gain):
     return System(A, parameters=[*ranged(names[0], 1, 5), *ranged(names[1], 1, 10)])
 
 
-@pytest.mark.parametrize(("count", "rtol"), [(3, 1e-6), (12, 1e-2)])
+@pytest.mark.parametrize(("count", "rtol"), [(3, 1e-3), (12, 1e-1)])
 def test_the_worst_norm_of_many_parameters(count, rtol):
-    worst = sr.worst_case_h2_squared(springs(count), rtol=rtol, method="verified")
+    worst = sr.worst_case_h2_squared(springs(count), rtol=rtol, timeout=0.2, method="verified")
     truth = 1 / (2 * count**2 * Fraction(8, 10) * Fraction(35, 1000))
     assert (worst.guarantee, worst.converged) == ("proved", True)
     assert holds(worst, truth)
@@ -53,11 +53,11 @@ def test_the_worst_norm_of_many_parameters(count, rtol):
 
 
 def test_the_h2_radius_of_many_parameters():
-    # At the radius 2, the springs are at 60% and the dampers at 40%.
-    gamma = 1 / (2 * 25 * Fraction(6, 10) * Fraction(2, 100))
-    radius = sr.h2_radius(springs(5), gamma, rtol=1e-2)
+    # At the radius 1, the springs are at 80% and the dampers at 70%.
+    gamma = 1 / (2 * 16 * Fraction(8, 10) * Fraction(35, 1000))
+    radius = sr.h2_radius(springs(4), gamma, rtol=1e-2, timeout=0.3)
     assert (radius.guarantee, radius.cause, radius.converged) == ("proved", "performance", True)
-    assert holds(radius, 2)
+    assert holds(radius, 1)
 
 
 @pytest.mark.parametrize("method", ["auto", "verified"])

@@ -18,15 +18,17 @@ from symrobust.verified.several_parameters.multipliers import Filtered, Multipli
 
 # These keep the Schur complement, and the multipliers' forms, to about 300 MB each.
 _MOST_UNKNOWNS, _MOST_ENTRIES = 6200, 12_000_000
-_GAP = 0.005
+# So many unknowns take a few seconds.
+_FEW_UNKNOWNS = 2200
+_GAP = 0.002
 
 
 def multiplier_certificates(
-    form: FractionalForm, model: Fractional, budget: Budget
+    form: FractionalForm, model: Fractional, budget: Budget, *, if_slow: bool
 ) -> Iterator[MultiplierCertificate]:
     """Better and better ones, for the cube of a model whose centre is stable."""
     continuous = model.in_continuous_time()
-    if continuous is None or not _fits(continuous):
+    if continuous is None or not _fits(continuous, _MOST_UNKNOWNS if if_slow else _FEW_UNKNOWNS):
         return
     rough = form.in_doubles(continuous)
     poles, n = filter_poles(rough), rough.states
@@ -44,11 +46,11 @@ def multiplier_certificates(
         yield MultiplierCertificate(poles, bases, *program.parts(y))
 
 
-def _fits(model: Fractional) -> bool:
+def _fits(model: Fractional, most_unknowns: int) -> bool:
     states = model.states + 2 * (model.S.shape[1] - model.states)
     scalings = int((np.bincount(model.labels) ** 2).sum()) * 10
     entries = scalings * (states + len(model.labels)) ** 2
-    return states * (states + 1) // 2 + scalings <= _MOST_UNKNOWNS and entries <= _MOST_ENTRIES
+    return states * (states + 1) // 2 + scalings <= most_unknowns and entries <= _MOST_ENTRIES
 
 
 def _in_doubles(model: Filtered) -> FilteredModel:

@@ -25,8 +25,9 @@ from symrobust.verified.several_parameters.polynomial_maximum import Maximum
 _ENTRIES, _MOST_ENTRIES, _FEWEST_TERMS = 300_000, 20_000_000, 40
 # No side is halved more often: by then rounding has taken over.
 _DEPTH = 36
-# Dynamic multipliers are tried from so many parameters on, if a series misses by this factor.
-_TOO_MANY_SIDES, _FAR = 10, 1.25
+# Dynamic multipliers are tried from so many parameters on. If they take more than a few seconds,
+# the series must have missed by this factor.
+_MANY_SIDES, _FAR = 7, 1.25
 # A side this short, beside the longest, is left alone.
 _MOST_ASPECT = 2.0**-20
 
@@ -80,7 +81,7 @@ class SeriesCover:
         half = high / 2 - low / 2
         if entry.axis is None:
             after, signs = self._examined(entry, middle, half, level, room)
-            if self._needs_multipliers(after, level):
+            if self._performance and after.axis is not None and not after.negated_cuts:
                 after = self._by_multipliers(after, level)
             heapq.heapreplace(self._queue, after)
             return np.where(signs == 0, middle, np.where(signs > 0, high, low))
@@ -93,20 +94,15 @@ class SeriesCover:
             heapq.heappush(self._queue, _Entry(*numbers, cell, None))
         return middle
 
-    def _needs_multipliers(self, entry: _Entry, level: float) -> bool:
-        """Whether the first series is far off, on a box that has too many sides to halve."""
-        is_far = (
-            entry.negated_cuts == 0
-            and entry.axis is not None
-            and -entry.negated_bound > _FAR * level
-        )
-        return is_far and self._performance and self._matters.sum() >= _TOO_MANY_SIDES
-
     def _by_multipliers(self, entry: _Entry, level: float) -> _Entry:
+        """For the whole box, once its series has missed the level."""
         partition, model = self.partition, self.partition.model_on(entry.cell)
+        if model is None or self._matters.sum() < _MANY_SIDES or partition.bound < level:
+            return entry
         self._budget.report("Seeking dynamic multipliers")
+        is_far = partition.bound > _FAR * level
         with suppress(np.linalg.LinAlgError, ValueError):
-            for found in multiplier_certificates(self._form, model, self._budget) if model else ():
+            for found in multiplier_certificates(self._form, model, self._budget, if_slow=is_far):
                 partition.tighten_by_multipliers(entry.cell, found)
                 if partition.bound < level:
                     break
