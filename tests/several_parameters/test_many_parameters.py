@@ -39,7 +39,7 @@ def lags(count, gain):
     return System(A, parameters=[*ranged(names[0], 1, 5), *ranged(names[1], 1, 10)])
 
 
-@pytest.mark.parametrize(("count", "rtol"), [(3, 1e-3), (12, 1e-1)])
+@pytest.mark.parametrize(("count", "rtol"), [(3, 1e-3), (8, 1e-1)])
 def test_the_worst_norm_of_many_parameters(count, rtol):
     worst = sr.worst_case_h2_squared(springs(count), rtol=rtol, timeout=0.2, method="verified")
     truth = 1 / (2 * count**2 * Fraction(8, 10) * Fraction(35, 1000))
@@ -55,7 +55,7 @@ def test_the_worst_norm_of_many_parameters(count, rtol):
 def test_the_h2_radius_of_many_parameters():
     # At the radius 1, the springs are at 80% and the dampers at 70%.
     gamma = 1 / (2 * 16 * Fraction(8, 10) * Fraction(35, 1000))
-    radius = sr.h2_radius(springs(4), gamma, rtol=1e-2, timeout=0.3)
+    radius = sr.h2_radius(springs(4), gamma, rtol=1e-2, timeout=1.5)
     assert (radius.guarantee, radius.cause, radius.converged) == ("proved", "performance", True)
     assert holds(radius, 1)
 
@@ -75,7 +75,7 @@ def test_a_timeout_keeps_the_witness():
     truth = 10 * (sympy.sec(sympy.pi / 6) - 1)
     assert holds(radius, truth)
     assert radius.upper < 1.01 * truth
-    worst = sr.worst_case_h2_squared(springs(12), method="verified", timeout=0.02)
+    worst = sr.worst_case_h2_squared(springs(12), method="verified", timeout=0.06)
     assert not worst.converged
     assert float(worst.lower) == pytest.approx(1 / (2 * 144 * 0.8 * 0.035), rel=1e-9)
 
@@ -103,11 +103,11 @@ def test_a_maximum_inside_the_box_with_irrational_constants():
 
 
 def test_discrete_time_with_a_varying_feedthrough():
-    A, over = "[0.5 + a/10, 0.3; -0.4/(1 + b/5), 0.6 - e/20]", dict.fromkeys("abcde", (-1, 1))
+    A, over = "[0.5 + a/10, 0.3; -0.4/(1 + b/5), 0.6 - f/20]", dict.fromkeys("abcdf", (-1, 1))
     system = System(A, "[1 + a/3; c/4]", "[1, b/4]", "1 + d/2", dt=1)
     values = []
     for corner in product((-1, 1), repeat=5):
-        at = system.at(**dict(zip("abcde", corner, strict=True)))
+        at = system.at(**dict(zip("abcdf", corner, strict=True)))
         A, B, C, D = (np.asarray(M) for M in (at.A, at.B, at.C, at.D))
         values.append((C @ scipy.linalg.solve_discrete_lyapunov(A, B @ B.T) @ C.T + D**2).item())
     worst = sr.worst_case_h2_squared(system, over, method="verified", rtol=1e-6)

@@ -51,19 +51,20 @@ class VertexCovering:
 class SeriesCovering:
     """It takes a sparse power series on each cell, which suits many parameters of low rank."""
 
-    def __init__(self, form: FractionalForm, tolerance: fmpq, budget: Budget) -> None:
-        self._form, self._tolerance, self._budget = form, to_double(tolerance), budget
+    def __init__(self, form: FractionalForm, budget: Budget) -> None:
+        self._form, self._budget = form, budget
 
     def doubt(self, radius: fmpq, level: fmpq | None) -> Point | None:
         form, model = self._form, self._form.in_doubles()
         cover = SeriesCover(form, radius, self._budget, performance=level is not None)
         rough = 1.0 if level is None else math.nextafter(checked_double(level), 0)
+        seen = 0.0 if level is None else model.norm(0 * form.sides[0])[0]
         while cover.highest >= rough:
-            t = cover.refine(rough, rough * self._tolerance / 2)
+            t = cover.refine(rough, (rough - seen) / 2)
             size = form.gauge.size(tuple(map(to_fmpq, t.tolist())))
             t = t * to_double(radius / max(size, radius))
-            holds = model.excess(t) < 0 if level is None else model.norm(t)[0] < rough
-            if cover.is_stuck or not holds:
+            seen = max(seen, 0.0 if level is None else model.norm(t)[0])
+            if cover.is_stuck or not (seen < rough and model.excess(t) < 0):
                 return form.offset(t, radius)
         is_proved = cover.partition.bound < rough
         return None if is_proved else scaled(form.widths, fmpq(0))

@@ -149,7 +149,7 @@ class NumericBoxKernel(BoxKernel):
         form = self.fractional(gauge, performance=performance)
         covering: Covering
         if form is not None and (gamma is not None or len(gauge.centre) >= _TOO_MANY_VERTICES):
-            covering = SeriesCovering(form, self.options.tolerance, self.budget)
+            covering = SeriesCovering(form, self.budget)
         else:
             covering = VertexCovering(self.problem, model, gauge, proves=self.proves)
         return NumericRadius(

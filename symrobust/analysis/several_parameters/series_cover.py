@@ -125,7 +125,8 @@ class SeriesCover:
         if self._performance:
             above = min(-entry.negated_bound - level, value)
             goal = max(room / 3, (level - value - np.abs(slopes).sum()) / 8, above / 16)
-            goal = min(goal, entry.goal / 4)
+            # A slack as large as the norm would have a series that is as hard as the norm's own.
+            goal = min(goal, entry.goal / 4, value / 8 or goal)
         try:
             series = SeriesSearch(model, self._budget).find(goal, self._terms)
         except (np.linalg.LinAlgError, ValueError):
