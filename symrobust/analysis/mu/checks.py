@@ -55,7 +55,7 @@ class Checks:
         if isinstance(search, PhaseExclusion) and isinstance(self._family, ConstantFamily):
             found, holds = _on_rims(self._family, self._structure, search, size, effort, budget)
         else:
-            proof = cover.Cover(self._family, self._structure, budget)
+            proof = cover.Cover(self._family, self._structure, budget, search.width_guess)
             found = search.run(size, effort, branch=branch, ends=ends, check=_check_by(proof))
             is_constant = isinstance(self._family, ConstantFamily)
             holds = bool(found) and proof.holds(self._limits, size, (0, 0) if is_constant else ends)

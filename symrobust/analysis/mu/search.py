@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from flint import fmpq
@@ -31,7 +32,7 @@ _CLIMB_SECONDS = 1e-8
 EXACT_ORDER, _SMALL_ORDER, _MOST_RAYS = 30, 12, 16
 # The frequencies from which the first local searches start, and those screened for them.
 _STARTS, _SCREENED = 3, 12
-# From so many real blocks on, the scaled bound is too slow to screen the frequencies with.
+# From so many real channels on, the scaled bound is too slow to screen the frequencies with.
 _MANY_REAL = 4
 # A screened frequency gets a search if it may beat the witness by this share.
 _WORTH_A_SEARCH = 0.01
@@ -88,14 +89,24 @@ class MuSearch:
             return
         self._has_started, frequencies = True, response.pole_frequencies
         ranked = sorted(frequencies, key=lambda frequency: -self._rough_bound(frequency))
-        has_many = real.sum() >= _MANY_REAL
+        has_many = real[self._structure.w_labels].sum() >= _MANY_REAL
+        if (
+            has_many
+            and self.is_preliminary
+            and all(self._node(1, x).is_harmless for x in ranked[:_SCREENED])
+        ):
+            return
+        if has_many and not self._structure.free.all():
+            # Fixed blocks may swamp the rough bound, and still add little to the free ones' gain.
+            index = self._structure.part(np.flatnonzero(self._structure.free).tolist())[1]
+            alone = sorted(frequencies, key=lambda x: -np.linalg.norm(response.at(x)[index]))
+            ranked = list(dict.fromkeys(chain(*zip(alone, ranked, strict=True))))
         if has_many:
             self._climb_as_if_complex(ranked[:_STARTS])
         if self.best is not None:
             # Whether a size is harmless is a convex question, and far quicker than the bound.
             for frequency in ranked[:_SCREENED]:
-                box = root_box(self._structure, self.best.size * (1 - _WORTH_A_SEARCH))
-                node = Node(response, self._structure, box, frequency, self._budget)
+                node = self._node(self.best.size * (1 - _WORTH_A_SEARCH), frequency)
                 if not node.is_harmless:
                     self._descend_from(node, self.best.size)
             return
@@ -104,6 +115,10 @@ class MuSearch:
             self.climb(scaled, frequency, attempts=2)
         if real.any() and not has_many:
             self._climb_as_if_complex(ranked[:_STARTS])
+
+    def _node(self, size: float, frequency: float) -> Node:
+        box = root_box(self._structure, size)
+        return Node(self._family, self._structure, box, frequency, self._budget)
 
     def _climb_as_if_complex(self, frequencies: list[float]) -> None:
         """A real block may act at one frequency alone, and a complex one shows that from nearby."""

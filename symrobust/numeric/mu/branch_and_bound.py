@@ -33,6 +33,7 @@ _BOX_DEPTH, _FREQUENCY_DEPTH = 36, 60
 _MOST_REFUSALS = 4
 # From this many states on, a check finds where scalings fail sooner than the pencil does.
 _LARGE_ORDER = 40
+_MANY_CHANNELS = 10
 
 
 class Node:
@@ -189,6 +190,17 @@ class Exclusion:
                     return False
                 pending += piece
         return True
+
+    @property
+    def width_guess(self) -> Callable[[tuple[float, float]], bool] | None:
+        """This is `Response.is_too_wide`, where that spares a check more trials than it adds.
+
+        Among many states and few channels, most poles hardly show in the response.
+        """
+        family, channels = self._family, self._structure.shape[1]
+        if not isinstance(family, Response) or self.is_large:
+            return None
+        return family.is_too_wide if channels >= max(len(family.A), _MANY_CHANNELS) else None
 
     @property
     def effort(self) -> int:

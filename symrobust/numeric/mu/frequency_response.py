@@ -19,6 +19,8 @@ from symrobust.numeric.linalg.lyapunov import Matrix, is_long
 _MOST_RATIO = 0.05
 # The terms of a series, and the largest ratio between them at which it is of use for one pole.
 _TERMS, _MOST_GROWTH = 4, 0.8
+# With many channels, a series seldom serves beyond this share of the distance to a pole.
+_MOST_REACH = 0.2
 # Modes count as apart if their coupling is below this share of their damping.
 _COUPLING = 1e-7
 
@@ -105,6 +107,14 @@ class Response:
         values = self._budget.run(_reciprocals, first, first - last, long=long)
         t = 1 / values[values != 0]
         return np.unique(t.real[(t.real > 0) & (t.real < 1) & (np.abs(t.imag) < 0.25)])
+
+    def is_too_wide(self, span: tuple[float, float]) -> bool:
+        """This guesses that a pole is too near for `series` to serve on the whole span."""
+        low, high = span
+        if high == math.inf:
+            return bool(low < np.abs(self.poles).max())
+        distance = np.abs(self.poles - 1j * (low / 2 + high / 2)).min()
+        return bool(high - low > 2 * _MOST_REACH * distance)
 
     def series(self, up: Array, down: Array) -> tuple[Matrix, Matrix]:
         """This expands ``K^-1 B`` and ``(C K^-1)'`` in t, where ``K = top I - bottom A``.

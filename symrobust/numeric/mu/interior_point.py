@@ -19,6 +19,8 @@ from symrobust.numeric.linalg.lyapunov import Matrix
 
 _ITERATIONS = 70
 _STEP_SHARE = 0.95
+# The damping of G in the first step of a convex problem, and its factor from step to step.
+_DAMPING, _FADING = 1e-2, 0.1
 _RIDGES = (1e-14, 1e-11, 1e-8, 1e-5, 1e-2, 1.0)
 # About the time of a step, over the cube of its order.
 _STEP_SECONDS = 2e-9
@@ -86,6 +88,8 @@ class _Basis:
             for k in (2, 3, 4)
         ]
         self.constant, self.slope, self.weights = (m.toarray() if count < 80 else m for m in maps)
+        self.is_cross = np.zeros(count, bool)
+        self.is_cross[[e[1] for e in entries if (e[0][0] < inputs) != (e[0][1] < inputs)]] = True
         self.on_w = np.flatnonzero((self.a < inputs) & (self.b < inputs))
 
     def matrix(self, values: Matrix) -> Matrix:
@@ -134,9 +138,11 @@ class InteriorPoint:
         """This returns the iterates. Their bounds do not yet allow for rounding."""
         iterates = []
         for iteration in range(_ITERATIONS):
+            # A lightly damped pole needs a large G, so that is held back only while all goes well.
+            is_damped = self._is_convex and (not iteration or self.g < 0)
             try:
                 budget.allow(self._basis.size**3 * _STEP_SECONDS)
-                gap, progress = self._step()
+                gap, progress = self._step(_DAMPING * _FADING**iteration * is_damped)
             except (np.linalg.LinAlgError, OutOfTime):
                 break
             if not math.isfinite(gap):
@@ -160,8 +166,12 @@ class InteriorPoint:
     def _slack(self) -> Matrix:
         return np.asarray(self._base + self.g * self._lift - cost_matrix(self.N, self.G))
 
-    def _step(self) -> tuple[float, float]:
-        """One predictor and corrector. Gives the duality gap, and the share of the step taken."""
+    def _step(self, damping: float) -> tuple[float, float]:
+        """One predictor and corrector. Gives the duality gap, and the share of the step taken.
+
+        ``damping`` holds G back where it has little effect. It would grow without need there, and
+        such scalings serve only a tiny interval of frequencies.
+        """
         basis, N, Z, Y, lift = self._basis, self.N, self.Z, self.Y, self._lift
         n, a, b, on_w = len(Z), basis.a, basis.b, basis.on_w
         S, inverse = self._slack(), self._factor.conj().T @ self._factor
@@ -181,6 +191,9 @@ class InteriorPoint:
         K = (F.T @ (F.T @ kernel.T).T).real + (
             E.T @ (E.T @ (Y[np.ix_(bw, aw)] * (aw[:, None] == bw)).T).T
         ).real
+        K[np.diag_indices(len(K))] += (
+            damping * basis.is_cross * K.diagonal()[~basis.is_cross].mean()
+        )
         through = Z @ lift @ inverse
         coupling, drift = traces(through), (basis.slope[on_w].T @ Z[bw, aw]).real
         held = (E.T @ self._trace[bw, aw]).real

@@ -5,7 +5,7 @@ Each cell is checked on its own, and then the cells are shown to leave nothing o
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ Limits = Sequence[tuple[fmpq, fmpq]]
 # A cell is refused once it has been cut into so many intervals.
 _MOST_INTERVALS = 30_000
 # The work of one batch holds about so many numbers, and each step costs as much as so many more.
-_BATCH_LOAD, _STEP_LOAD = 60_000, 4_000
+_BATCH_LOAD, _STEP_LOAD = 150_000, 4_000
 
 
 class Cell(NamedTuple):
@@ -44,9 +44,19 @@ class Cell(NamedTuple):
 
 
 class Cover:
-    """This gathers the cells that have passed their check."""
+    """This gathers the cells that have passed their check.
 
-    def __init__(self, family: Family, structure: Structure, budget: Budget) -> None:
+    A span that ``is_too_wide`` is cut without a trial. That changes only the time.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        structure: Structure,
+        budget: Budget,
+        is_too_wide: Callable[[Span], bool] | None = None,
+    ) -> None:
+        self._is_too_wide = is_too_wide or (lambda _: False)
         self._family, self._structure, self._budget = family, structure, budget
         self._proved: list[Cell] = []
 
@@ -54,7 +64,8 @@ class Cover:
         """This returns the index of each cell that is refused, and where its check fared worst."""
         if not cells:
             return {}
-        refused = _refusals(_Check(self._family, self._structure, cells, self._budget), cells)
+        check = _Check(self._family, self._structure, cells, self._budget)
+        refused = _refusals(check, cells, self._is_too_wide)
         self._proved += [cell for index, cell in enumerate(cells) if index not in refused]
         return refused
 
@@ -87,10 +98,12 @@ def joined_box(cells: Sequence[Cell]) -> tuple[Span, ...] | None:
     return joined[0] if len(joined) == 1 else None
 
 
-def _refusals(check: "_Check", cells: Sequence[Cell]) -> dict[int, float]:
+def _refusals(
+    check: "_Check", cells: Sequence[Cell], is_too_wide: Callable[[Span], bool]
+) -> dict[int, float]:
     """Each cell's interval is cut until its parts pass, or it is refused."""
     refused = {}
-    pending = {index: [cell.ends] for index, cell in enumerate(cells)}
+    pending = {index: _narrowed(cell.ends, is_too_wide) for index, cell in enumerate(cells)}
     spent = dict.fromkeys(pending, 0)
     while pending:
         jobs = [(index, span) for index, spans in pending.items() for span in spans]
@@ -112,6 +125,13 @@ def _refusals(check: "_Check", cells: Sequence[Cell]) -> dict[int, float]:
                 # A single frequency is tried too, since no cutting helps where that fails.
                 pending[index] = [(worst, worst), *(span for cut in cuts for span in cut)]
     return refused
+
+
+def _narrowed(span: Span, is_too_wide: Callable[[Span], bool]) -> list[Span]:
+    parts = _cuts(span, 2) if is_too_wide(span) else [span]
+    if len(parts) == 1:
+        return parts
+    return [inner for part in parts for inner in _narrowed(part, is_too_wide)]
 
 
 def _union(one: tuple[Span, ...], other: tuple[Span, ...]) -> tuple[Span, ...] | None:
