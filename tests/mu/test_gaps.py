@@ -8,12 +8,15 @@ import scipy.optimize
 from flint import fmpq
 
 import symrobust as sr
+from symrobust.analysis.mu.search import MuSearch
 from symrobust.base.budget import Budget
 from symrobust.model.specifications.block_structure import read_blocks
 from symrobust.numeric.linalg.floating_point import arithmetic
+from symrobust.numeric.mu.phases import ArcNode
 from symrobust.verified.linalg.ball import Ball
 from symrobust.verified.mu.cover import Cell
 from symrobust.verified.mu.phases import PhaseCover
+from symrobust.verified.mu.response import ConstantFamily
 from tests.mu.evidence import check_witness
 from tests.support import encloses, is_narrow, is_near, is_sharp
 
@@ -73,13 +76,43 @@ def test_a_real_block_among_four_complex_ones():
     check_witness(M, blocks, [], result)
 
 
+def band_pass(M):
+    """Its response at the frequency 1 is M."""
+    identity = np.eye(len(M))
+    A = np.block([[0 * identity, identity], [-identity, -identity / 2]])
+    return A, np.vstack([0 * identity, identity]), np.round(np.hstack([-M.imag, M.real]) / 2, 3)
+
+
+def test_a_peak_over_frequency_and_phase():
+    A, B, C = band_pass(partial_isometry(0, 4))
+
+    def value(x):
+        M = C @ np.linalg.solve(1j * x[0] * np.eye(8) - A, B)
+        return -radius(M * np.exp(1j * x[1] * np.array([0, 0, 1, 1])))
+
+    truth = -min(scipy.optimize.minimize(value, [1, phase]).fun for phase in range(6))
+    peak = sr.mu_peak(sr.UncertainSystem(A, B, C), [[2, 0], [2, 0]], rtol=1e-3)
+    assert (encloses(peak, truth, 8), is_sharp(peak, 3), peak.guarantee) == (True, True, "proved")
+
+
+def test_a_search_that_passes_every_arc_is_not_believed(monkeypatch):
+    M, blocks = partial_isometry(0, 4), [[2, 0], [2, 0]]
+    truth = largest_over_phase(lambda x: radius(M * np.exp(1j * x * np.array([0, 0, 1, 1]))))
+    monkeypatch.setattr(ArcNode, "is_harmless", property(lambda node: node.middles.any()))
+    monkeypatch.setattr(MuSearch, "_keep", lambda *_: None)
+    monkeypatch.setattr(MuSearch, "_look_at", lambda *_: None)
+    monkeypatch.setattr(MuSearch, "try_rays", lambda *_: None)
+    assert sr.mu(M, blocks, method="numeric", timeout=0.2).upper < truth
+    assert sr.mu(M, blocks, method="verified", timeout=0.1).upper > truth
+
+
 def test_many_phases_are_not_cut_unasked():
     result = sr.mu(partial_isometry(3, 8), [[1, 0]] * 8)
     assert (result.converged, result.upper) == (False, Fraction(result.scalings[0].bound))
 
 
 def rim(entry, size=1.0, block=(1, 0)):
-    M, structure = Ball.of(np.array([[entry]])), read_blocks([block])
+    M, structure = ConstantFamily(Ball.of(np.array([[entry]]))), read_blocks([block])
     return PhaseCover(M, structure, np.array([True]), np.array([size]), Budget())
 
 
@@ -94,7 +127,7 @@ def passes(cover, span):
 
 def holds(cover, size=1):
     with arithmetic(1):
-        return cover.holds(fmpq(size), np.eye(1))
+        return cover.holds([(fmpq(-1), fmpq(1))], fmpq(size), (0, 0), np.eye(1))
 
 
 def test_the_rim_needs_all_its_arcs_and_its_radius():

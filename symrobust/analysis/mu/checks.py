@@ -52,13 +52,18 @@ class Checks:
         ends: tuple[float, float] = (0, math.inf),
     ) -> bool | None:
         """As `Exclusion.run`, but True is proved."""
-        if isinstance(search, PhaseExclusion) and isinstance(self._family, ConstantFamily):
-            found, holds = _on_rims(self._family, self._structure, search, size, effort, budget)
+        family, structure, limits = self._family, self._structure, self._limits
+        claimed = (0, 0) if isinstance(family, ConstantFamily) else ends
+        if isinstance(search, PhaseExclusion):
+            radii = np.array(root_box(structure, to_double(size)))[:, 1]
+            rims = PhaseCover(family, structure, search.phased, radii, budget)
+            found = search.run(size, effort, branch=branch, ends=ends, check=_check_by(rims))
+            D = search.contraction
+            holds = found and D is not None and rims.holds(limits, size, claimed, D)
         else:
-            proof = cover.Cover(self._family, self._structure, budget, search.width_guess)
+            proof = cover.Cover(family, structure, budget, search.width_guess)
             found = search.run(size, effort, branch=branch, ends=ends, check=_check_by(proof))
-            is_constant = isinstance(self._family, ConstantFamily)
-            holds = bool(found) and proof.holds(self._limits, size, (0, 0) if is_constant else ends)
+            holds = found and proof.holds(limits, size, claimed)
         if search.is_refused or (found and not holds):
             self.failure, search.is_refused = COVER_FAILED, True
             return False
@@ -140,22 +145,6 @@ def rate_exponent(response: Response) -> int:
 
 def powers_of_two(scales: np.ndarray) -> np.ndarray:
     return np.asarray(np.rint(np.nan_to_num(np.log2(scales), posinf=0, neginf=0)), int)
-
-
-def _on_rims(
-    family: ConstantFamily,
-    structure: Structure,
-    search: PhaseExclusion,
-    size: fmpq,
-    effort: float,
-    budget: Budget,
-) -> tuple[bool | None, bool]:
-    """The search's verdict, and whether its cells prove the size harmless."""
-    radii = np.array(root_box(structure, to_double(size)))[:, 1]
-    proof = PhaseCover(family.M, structure, search.phased, radii, budget)
-    found = search.run(size, effort, branch=True, check=_check_by(proof))
-    D = search.contraction
-    return found, bool(found) and D is not None and proof.holds(size, D)
 
 
 def _check_by(proof: cover.Cover | PhaseCover) -> Check:

@@ -35,7 +35,7 @@ from symrobust.results.mu import Scalings
 _BRANCHED_BLOCKS = 8
 # It cuts so many phases at most. Unasked, it cuts few of them, and for a few seconds.
 _MOST_PHASES = 8
-_UNASKED_PHASES, _UNASKED_ORDER, _UNASKED_STEPS = 3, 8, 5000
+_UNASKED_PHASES, _UNASKED_ORDER, _UNASKED_STATES, _UNASKED_STEPS = 3, 8, 20, 5000
 # Exact ranks are taken up to this order.
 _SHRUNK_ORDER = 120
 # Beyond this, squares of the entries would leave the range of doubles.
@@ -55,7 +55,7 @@ def should_branch(structure: Structure, options: Options) -> bool:
     return bool(structure.real.any() and (unasked or options.budget.is_given))
 
 
-def _phase_steps(structure: Structure, options: Options) -> float:
+def phase_steps(structure: Structure, options: Options, states: int = 0) -> float:
     """The steps that branch and bound may take if it cuts phases too, or 0 if it is not to."""
     phases, real = int(phased_blocks(structure).sum()), int(structure.real.sum())
     if not 0 < phases <= _MOST_PHASES:
@@ -63,7 +63,7 @@ def _phase_steps(structure: Structure, options: Options) -> float:
     if options.budget.is_given:
         return math.inf
     is_small = phases + real <= _UNASKED_PHASES and max(structure.shape) <= _UNASKED_ORDER
-    return _UNASKED_STEPS * is_small
+    return _UNASKED_STEPS * (is_small and states <= _UNASKED_STATES)
 
 
 class Solver:
@@ -119,7 +119,7 @@ class Solver:
             return _times_power_of_two(self._irreducible(moderate, structure), exponent)
         branch, steps = (
             should_branch(structure, self._options),
-            _phase_steps(structure, self._options),
+            phase_steps(structure, self._options),
         )
         checks = MatrixChecks(M, structure, precise=self._precise) if self._prove else None
         self._checks += [checks] if checks else []

@@ -20,9 +20,14 @@ from symrobust.analysis.mu.checks import (
     stable_response,
 )
 from symrobust.analysis.mu.exact_safety_tests import Shortcut
-from symrobust.analysis.mu.irreducible_parts import GAP, irreducible_parts, should_branch
+from symrobust.analysis.mu.irreducible_parts import (
+    GAP,
+    irreducible_parts,
+    phase_steps,
+    should_branch,
+)
 from symrobust.analysis.mu.realisation import Realisation
-from symrobust.analysis.mu.search import MuSearch
+from symrobust.analysis.mu.search import FEW_STEPS, MuSearch
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import gauge_of
 from symrobust.base.budget import OutOfTime
@@ -234,7 +239,7 @@ class MDeltaLoop:
     def _solved(self, problem: _Problem | Finding, whole: Structure, *, up_to_one: bool) -> _Found:
         if isinstance(problem, Finding):
             return problem, None, None
-        size, checks = self._least_size(problem.search, up_to_one=up_to_one), problem.checks
+        size, checks = self._least_size(problem, up_to_one=up_to_one), problem.checks
         if checks is not None and checks.failure:
             self.failure = checks.failure
             size = replace(size, reason=checks.failure) if size.reason == GAP else size
@@ -271,15 +276,19 @@ class MDeltaLoop:
         own, unit = self._limits, (fmpq(-1), fmpq(1))
         return Checks(family, structure, [own[i] if i < len(own) else unit for i in chosen])
 
-    def _least_size(self, search: MuSearch, *, up_to_one: bool) -> Finding:
-        tolerance, budget = self._options.tolerance, self._budget
+    def _least_size(self, problem: _Problem, *, up_to_one: bool) -> Finding:
+        search, tolerance, budget = problem.search, self._options.tolerance, self._budget
         if up_to_one:
             bracket = compare_with_one(search, budget)
         else:
             # No cover gets closer to the witness than the response's own error.
-            aim = max(tolerance * 3 / 4, to_fmpq(8 * search.response_error))
-            bracket = search.bracket(min(aim, fmpq(7, 8)))
-        reason = GAP if bracket.reason and budget.remaining != 0 else bracket.reason
+            aim = min(max(tolerance * 3 / 4, to_fmpq(8 * search.response_error)), fmpq(7, 8))
+            bracket = search.bracket(aim)
+            steps = phase_steps(problem.structure, self._options, len(problem.response.A))
+            if bracket.reason and steps and budget.remaining != 0:
+                bracket = search.bracket_by_phases(aim, bracket.safe, steps)
+        is_gap = bracket.reason not in (None, FEW_STEPS) and budget.remaining != 0
+        reason = GAP if is_gap else bracket.reason
         safe = to_fraction(bracket.safe)
         if search.failing is None:
             return Finding(safe, math.inf, reason)

@@ -22,7 +22,7 @@ from symrobust.numeric.mu.interior_point import Scaled
 from symrobust.numeric.mu.lower_bound import Rescaled, descend, smallest_perturbation
 from symrobust.numeric.mu.peak_frequency import peak_window, shrunk_to_end
 from symrobust.numeric.mu.phases import PhaseExclusion
-from symrobust.numeric.mu.singularity import Bordered, Constant, Family, Perturbation
+from symrobust.numeric.mu.singularity import Bordered, Family, Perturbation
 from symrobust.numeric.mu.upper_bound import balanced_scales, optimal_scalings
 
 _QUICK_NODES, _QUICK_PHASE_NODES = 300, 100
@@ -43,7 +43,7 @@ _COVER_ROUNDING = fmpq(2) ** -42
 # This near to the witness, a check that refuses a cover does so because of rounding.
 _ROUNDING_GAP = fmpq(1, 10**6)
 _MOST_REFUSALS = 7
-_FEW_STEPS = "the bounds have not met yet; give a timeout to let branch and bound go on"
+FEW_STEPS = "the bounds have not met yet; give a timeout to let branch and bound go on"
 
 
 class _Refused(Exception):
@@ -189,12 +189,16 @@ class MuSearch:
                 aim = min(16 * max(aim, refusal.gap), fmpq(7, 8))
 
     def bracket_by_phases(self, aim: fmpq, safe: fmpq, steps: float) -> Bracket:
-        """As `bracket`, for a matrix whose complex scalars are cut too, in so many steps."""
+        """As `bracket`, with cuts of the complex scalars' phases too, in so many steps."""
         whole, self._cuts_phases, self._branch = self._budget, True, True
-        self._budget, self._quick_nodes = whole.counted(steps), _QUICK_PHASE_NODES
+        quick_nodes, self._refusals = self._quick_nodes, 0
+        # A system keeps some time for the bounds on its frequency.
+        share = whole.share(0.8 if isinstance(self._family, Response) else 1)
+        self._budget, self._quick_nodes = share.counted(steps), _QUICK_PHASE_NODES
         found = self.bracket(aim, safe)
-        is_cut_short = whole.remaining not in (None, 0) and found.reason == whole.expiry_reason
-        return found._replace(reason=_FEW_STEPS) if is_cut_short and steps < math.inf else found
+        self._budget, self._quick_nodes = whole, quick_nodes
+        is_cut_short = share.remaining not in (None, 0) and found.reason == whole.expiry_reason
+        return found._replace(reason=FEW_STEPS) if is_cut_short and steps < math.inf else found
 
     def examine(self, size: fmpq, *, quick: bool) -> Outcome:
         outcome = self._examine(size, quick=quick)
@@ -213,12 +217,8 @@ class MuSearch:
             self._look_at(node, value)
             return improved()
 
-        family = self._family
-        exclusion = (
-            PhaseExclusion(family, self._structure, self._budget, look)
-            if self._cuts_phases and isinstance(family, Constant)
-            else Exclusion(family, self._structure, self._budget, look)
-        )
+        kind = PhaseExclusion if self._cuts_phases else Exclusion
+        exclusion = kind(self._family, self._structure, self._budget, look)
         effort = self._quick_nodes if quick else math.inf
         if self.is_preliminary and not exclusion.is_large:
             harmless = exclusion.run(size, effort, branch=self._branch)

@@ -22,7 +22,7 @@ from symrobust.numeric.linalg.lyapunov import Matrix
 from symrobust.numeric.mu.frequency_response import Response, between, share_of
 from symrobust.numeric.mu.interior_point import Scaled
 from symrobust.numeric.mu.lower_bound import aligned
-from symrobust.numeric.mu.singularity import INSIDE, Constant, Family
+from symrobust.numeric.mu.singularity import INSIDE, Family
 from symrobust.numeric.mu.upper_bound import optimal_scalings
 
 # For each block, its least and its greatest value. A complex block has plus and minus its radius.
@@ -51,11 +51,14 @@ class Node:
             np.fill_diagonal(self.centre[w, z], value)
         M = family.at(frequency)
         try:
+            M, known = self._seen(
+                M, family.error(frequency) if isinstance(family, Response) else None
+            )
             loop = np.eye(len(M)) - M @ self.centre
             shifted = np.linalg.solve(loop, M)
             spread = np.abs(M) @ (np.abs(self.centre) @ np.abs(shifted)) + np.abs(shifted)
             spread *= 4 * EPS
-            if (known := _error_of(family, frequency)) is not None:
+            if known is not None:
                 spread += known @ np.abs(np.eye(M.shape[1]) + self.centre @ shifted)
             error = np.abs(np.linalg.inv(loop)) @ spread * self.radii
             self.M = shifted * self.radii
@@ -65,6 +68,10 @@ class Node:
         except np.linalg.LinAlgError:
             left, right = (np.eye(side, dtype=complex) for side in M.shape)
             self.M, self.scaled = M, Scaled(left, right, 0j * M.T, M, math.inf, right[:, :1])
+
+    def _seen(self, M: Matrix, error: Array | None) -> tuple[Matrix, Array | None]:
+        """The matrix that the box closes, and its error, from those of the family."""
+        return M, error
 
     @property
     def is_harmless(self) -> bool:
@@ -96,7 +103,12 @@ class Node:
         """These take ``(w, z)`` to the box's own scaled ``w`` and ``z``."""
         scaled, unit = self.scaled, self.unit
         inward = np.hstack([np.eye(len(self.radii)), -self.centre]) / self.radii[:, None]
-        return unit * scaled.D_in @ inward, unit * np.hstack([0 * self.M, scaled.D_out])
+        w, z = unit * scaled.D_in @ inward, unit * np.hstack([0 * self.M, scaled.D_out])
+        return self._on_given_signals(w), self._on_given_signals(z)
+
+    def _on_given_signals(self, rows: Matrix) -> Matrix:
+        """A map on the signals of `_seen`, as one on those of the family."""
+        return rows
 
     @cached_property
     def form(self) -> Matrix:
@@ -259,7 +271,7 @@ class Exclusion:
     def _whole_box(self, size: float) -> Box:
         return root_box(self._structure, size)
 
-    def _candidates(self, box: Box) -> np.ndarray:
+    def _candidates(self, box: Box, frequency: float) -> np.ndarray:
         """The blocks across which this box may be cut."""
         return self._structure.real
 
@@ -269,7 +281,7 @@ class Exclusion:
         weights = np.bincount(
             self._structure.w_labels, (np.abs(np.asarray(node.scaled.dual)) ** 2).sum(axis=1)
         )
-        allowed = self._candidates(box)
+        allowed = self._candidates(box, node.frequency)
         index = int((allowed * shares * (np.sqrt(weights / weights.max()) + 0.25)).argmax())
         if not allowed[index] or shares[index] < 2.0**-_BOX_DEPTH:
             return []
@@ -305,12 +317,6 @@ class Exclusion:
         if all(value > 0 for value in margins.values()):
             return None
         return list(margins)[int(np.argmin(list(margins.values())))]
-
-
-def _error_of(family: Family, frequency: float) -> Array | None:
-    if isinstance(family, Response):
-        return family.error(frequency)
-    return family.error if isinstance(family, Constant) else None
 
 
 def root_box(structure: Structure, size: float) -> Box:

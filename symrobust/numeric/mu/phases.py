@@ -1,4 +1,4 @@
-"""Branch and bound on the phases of complex scalars, for a constant matrix.
+"""Branch and bound on the phases of complex scalars.
 
 By the maximum principle only the rim of a scalar's disc matters. Half of the rim is
 ``c (1 + j t)/(1 - j t)`` for a real t from -1 to 1, where c is plus or minus the radius. So on an
@@ -21,7 +21,8 @@ from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.linalg.floating_point import EPS
 from symrobust.numeric.linalg.lyapunov import Matrix
 from symrobust.numeric.mu.branch_and_bound import Box, Check, Exclusion, Node, root_box
-from symrobust.numeric.mu.singularity import Constant
+from symrobust.numeric.mu.frequency_response import Response
+from symrobust.numeric.mu.singularity import Family
 
 _CIRCLE = (-1.0, 3.0)
 # The scaled bound is mu for so many full blocks, if a repeated scalar counts as two of them.
@@ -47,25 +48,28 @@ def phased_blocks(structure: Structure) -> np.ndarray:
 
 
 class ArcNode(Node):
-    """This is a node of the problem in which the arcs are real blocks.
+    """This is a node on the signals ``w - c z`` and ``j (w + c z)``, where an arc is a real block.
 
-    ``middles`` has each block's c, or 0 if it is no arc. ``root`` has the spans of the discs.
+    ``middles`` has each block's c, or 0 if it is no arc. The box has the arcs' spans of t.
     """
 
     def __init__(
         self,
-        chart: tuple[Constant, Structure],
-        arcs: Box,
-        middles: Array,
-        root: Box,
+        family: Family,
+        structure: Structure,
+        box: Box,
+        frequency: float,
         budget: Budget,
+        *,
+        middles: Array,
     ) -> None:
-        box = tuple(
-            whole if span == _CIRCLE else (span[0] - 2 * (c < 0), span[1] - 2 * (c < 0))
-            for span, whole, c in zip(arcs, root, middles.tolist(), strict=True)
-        )
-        super().__init__(*chart, box, 0.0, budget)
-        self.middles = middles
+        self.middles, self._arcs = middles, np.zeros(structure.shape)
+        for index in np.flatnonzero(middles):
+            np.fill_diagonal(self._arcs[structure.z[index], structure.w[index]], 1)
+        self._C = self._arcs.T * middles[structure.z_labels]
+        pairs = zip(structure, middles, strict=True)
+        blocks = tuple(replace(block, kind="real") if c else block for block, c in pairs)
+        super().__init__(family, Structure(blocks), box, frequency, budget)
 
     @property
     def is_centred(self) -> bool:
@@ -81,6 +85,23 @@ class ArcNode(Node):
             np.fill_diagonal(piece, self.middles[index] * (1 + 1j * t) / (1 - 1j * t))
         return delta
 
+    def _seen(self, M: Matrix, error: Array | None) -> tuple[Matrix, Array | None]:
+        C, on_z = self._C, self.middles[self.structure.z_labels, None]
+        undo, factors = np.linalg.inv(np.eye(len(M)) - M @ C), np.where(on_z != 0, 2j * on_z, 1)
+        N = undo @ M
+        spread = 4 * EPS * (np.abs(M) @ np.abs(C) + np.eye(len(M))) @ np.abs(undo) @ np.abs(M)
+        if error is not None:
+            spread += error @ np.abs(np.eye(len(C)) + C @ N)
+        known = np.abs(factors) * (np.abs(undo) @ spread) + 4 * EPS * self._arcs
+        return factors * N + 1j * self._arcs, known
+
+    def _on_given_signals(self, rows: Matrix) -> Matrix:
+        on_z = self.middles[self.structure.z_labels]
+        kept = np.diag(np.where(on_z != 0, 1j * on_z, 1))
+        return np.asarray(
+            rows @ np.block([[np.eye(len(self._C)), -self._C], [1j * self._arcs, kept]])
+        )
+
 
 class PhaseExclusion(Exclusion):
     """This cuts the rims of the `phased_blocks` as well as the spans of the real ones.
@@ -89,11 +110,10 @@ class PhaseExclusion(Exclusion):
     """
 
     def __init__(
-        self, family: Constant, structure: Structure, budget: Budget, look: Callable[[Node], bool]
+        self, family: Family, structure: Structure, budget: Budget, look: Callable[[Node], bool]
     ) -> None:
         super().__init__(family, structure, budget, look)
-        self._M, self.phased = family.M, phased_blocks(structure)
-        self._charts: dict[bytes, tuple[Constant, Structure]] = {}
+        self.phased = phased_blocks(structure)
         self._discs: Box = ()
         self._look_period += 2 * int(self.phased.sum())
         self.radii = np.ones(len(structure))
@@ -121,10 +141,13 @@ class PhaseExclusion(Exclusion):
     def _contraction(self) -> Matrix | None:
         """This finds a D that makes the loop through the phased blocks, at phase 0, a contraction.
 
-        ``None`` means that the spectral radius of that loop may not be below 1.
+        For a system, that is at frequency 0. ``None`` means that the spectral radius of that loop
+        may not be below 1.
         """
         part, index = self._structure.part(np.flatnonzero(self.phased).tolist())
-        loop = self._M[index] * self.radii[self.phased][part.w_labels]
+        family, radii = self._family, self.radii[self.phased][part.w_labels]
+        loop = family.at(0.0)[index] * radii
+        error = family.error(0.0)[index] * radii if isinstance(family, Response) else 0 * loop.real
         try:
             N, (scales, _) = scipy.linalg.matrix_balance(loop, permute=False, separate=True)
             T, U = scipy.linalg.schur(N, "complex")
@@ -137,7 +160,8 @@ class PhaseExclusion(Exclusion):
         except (np.linalg.LinAlgError, ValueError):
             return None
         # P's margin is 1, and must exceed what rounding can take from it.
-        return D if 16 * len(T) * EPS * np.linalg.norm(P) * (1 + np.linalg.norm(T)) < 1 else None
+        noise = 16 * len(T) * EPS + 4 * np.linalg.norm(error * scales / scales[:, None])
+        return D if noise * np.linalg.norm(P) * (1 + np.linalg.norm(T)) < 1 else None
 
     def _whole_box(self, size: float) -> Box:
         spans = zip(self.phased, root_box(self._structure, size), strict=True)
@@ -146,11 +170,17 @@ class PhaseExclusion(Exclusion):
     def _new_node(self, box: Box, frequency: float) -> Node:
         sides = [0 if span == _CIRCLE else 1 if span[1] <= 1 else -1 for span in box]
         middles = self.radii * sides * self.phased
-        if middles.tobytes() not in self._charts:
-            self._charts[middles.tobytes()] = _chart(self._M, self._structure, middles)
-        return ArcNode(self._charts[middles.tobytes()], box, middles, self._discs, self._budget)
+        spans = tuple(
+            disc if phased and not c else (span[0] - 2 * (c < 0), span[1] - 2 * (c < 0))
+            for span, disc, phased, c in zip(
+                box, self._discs, self.phased, middles.tolist(), strict=True
+            )
+        )
+        return ArcNode(
+            self._family, self._structure, spans, frequency, self._budget, middles=middles
+        )
 
-    def _candidates(self, box: Box) -> np.ndarray:
+    def _candidates(self, box: Box, frequency: float) -> np.ndarray:
         """The discs stay whole for as long as cutting the real blocks alone can succeed."""
         real = self._structure.real
         if real.any() and all(box[index] == _CIRCLE for index in np.flatnonzero(self.phased)):
@@ -158,25 +188,6 @@ class PhaseExclusion(Exclusion):
             for index in np.flatnonzero(real):
                 centre, width = sum(box[index]) / 2, (box[index][1] - box[index][0]) * _CORE
                 core[index] = centre - width, centre + width
-            if self._node(tuple(core), 0.0).is_harmless:
+            if self._node(tuple(core), frequency).is_harmless:
                 return real
         return np.asarray(real | self.phased)
-
-
-def _chart(M: Matrix, structure: Structure, middles: Array) -> tuple[Constant, Structure]:
-    """The matrix and the blocks for the signals ``w - c z`` and ``j (w + c z)`` of each arc."""
-    C, arcs = np.zeros(M.shape[::-1]), np.zeros(M.shape)
-    for index in np.flatnonzero(middles):
-        np.fill_diagonal(C[structure.w[index], structure.z[index]], middles[index])
-        np.fill_diagonal(arcs[structure.z[index], structure.w[index]], 1)
-    blocks = (replace(b, kind="real") if c else b for b, c in zip(structure, middles, strict=True))
-    on_z = middles[structure.z_labels, None]
-    factors = np.where(on_z != 0, 2j * on_z, 1)
-    try:
-        undo = np.linalg.inv(np.eye(len(M)) - M @ C)
-    except np.linalg.LinAlgError:
-        undo = np.full((len(M), len(M)), np.nan)
-    N = undo @ M
-    error = np.abs(undo) @ (np.abs(M) @ np.abs(C) + np.eye(len(M))) @ np.abs(undo) @ np.abs(M)
-    error = 4 * EPS * (np.abs(factors) * error + arcs)
-    return Constant(factors * N + 1j * arcs, error), Structure(tuple(blocks))

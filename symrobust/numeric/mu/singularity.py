@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 
-from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.linalg.floating_point import EPS
 from symrobust.numeric.linalg.lyapunov import Matrix
@@ -28,13 +27,9 @@ class Family(Protocol):
 
 @dataclass(frozen=True)
 class Constant:
-    """This family is the same matrix at every frequency.
-
-    ``error`` estimates that of each entry, if M was computed.
-    """
+    """This family is the same matrix at every frequency."""
 
     M: Matrix
-    error: Array | None = None
 
     def at(self, frequency: float) -> Matrix:
         """This returns the matrix, whatever the frequency."""

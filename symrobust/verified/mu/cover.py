@@ -46,7 +46,8 @@ class Cell(NamedTuple):
 class Cover:
     """This gathers the cells that have passed their check.
 
-    A span that ``is_too_wide`` is cut without a trial. That changes only the time.
+    A span that ``is_too_wide`` is cut without a trial. That changes only the time. ``middles``
+    makes some real blocks stand for arcs, as in `margins`.
     """
 
     def __init__(
@@ -55,8 +56,9 @@ class Cover:
         structure: Structure,
         budget: Budget,
         is_too_wide: Callable[[Span], bool] | None = None,
+        middles: Array | None = None,
     ) -> None:
-        self._is_too_wide = is_too_wide or (lambda _: False)
+        self._is_too_wide, self._middles = is_too_wide or (lambda _: False), middles
         self._family, self._structure, self._budget = family, structure, budget
         self._proved: list[Cell] = []
 
@@ -64,7 +66,7 @@ class Cover:
         """This returns the index of each cell that is refused, and where its check fared worst."""
         if not cells:
             return {}
-        check = _Check(self._family, self._structure, cells, self._budget)
+        check = _Check(self._family, self._structure, cells, self._budget, self._middles)
         refused = _refusals(check, cells, self._is_too_wide)
         self._proved += [cell for index, cell in enumerate(cells) if index not in refused]
         return refused
@@ -72,14 +74,19 @@ class Cover:
     def holds(self, limits: Limits, size: fmpq, ends: Span) -> bool:
         """True proves that no Delta up to this size makes the loop singular between the ends."""
         box = joined_box(self._proved)
-        if box is None:
-            return False
-        *spans, (first, last) = box
-        scales = (fmpq(1) if block.fixed else size for block in self._structure)
-        return (first <= ends[0] and ends[1] <= last) and all(
-            to_fmpq(span[0]) <= low * scale and high * scale <= to_fmpq(span[1])
-            for span, (low, high), scale in zip(spans, limits, scales, strict=True)
-        )
+        return box is not None and reaches(box, self._structure, limits, size, ends)
+
+
+def reaches(
+    box: Sequence[Span], structure: Structure, limits: Limits, size: fmpq, ends: Span
+) -> bool:
+    """This tells whether a `joined_box` holds every Delta up to this size, between the ends."""
+    *spans, (first, last) = box
+    scales = (fmpq(1) if block.fixed else size for block in structure)
+    return (first <= ends[0] and ends[1] <= last) and all(
+        to_fmpq(span[0]) <= low * scale and high * scale <= to_fmpq(span[1])
+        for span, (low, high), scale in zip(spans, limits, scales, strict=True)
+    )
 
 
 def joined_box(cells: Sequence[Cell]) -> tuple[Span, ...] | None:
@@ -148,8 +155,14 @@ class _Check:
     """This tests cells on parts of their intervals, many at a time."""
 
     def __init__(
-        self, family: Family, structure: Structure, cells: Sequence[Cell], budget: Budget
+        self,
+        family: Family,
+        structure: Structure,
+        cells: Sequence[Cell],
+        budget: Budget,
+        middles: Array | None,
     ) -> None:
+        self._middles = middles
         self._family, self._structure, self._budget = family, structure, budget
         self.load = family.load + 4 * sum(structure.shape) ** 2
         self._ends = np.array([cell.ends for cell in cells], float)
@@ -177,7 +190,8 @@ class _Check:
         M = self._family.polynomials(*lines(*distinct.T))[:, places.ravel()]
         box = self._centres[indices], self._levels[indices]
         weights = _weights(self._ends[indices], spans)
-        return margins(M, self._structure, box, (self._D[indices], self._G[indices]), weights)
+        scalings = self._D[indices], self._G[indices]
+        return margins(M, self._structure, box, scalings, weights, self._middles)
 
 
 def lines(low: Array, high: Array) -> tuple[Array, Array]:

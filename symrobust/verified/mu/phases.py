@@ -1,10 +1,10 @@
-"""A proof that a constant matrix is regular on discs, from cells that cover only their rims.
+"""A proof that a loop is regular on discs, from cells that cover only their rims.
 
-Let q be the phased blocks, on their rims, and x the others. If no such point is singular, the
-number of zeros of ``det(I - M Delta(s q, x))`` with ``|s| < 1`` is the same at all of them (the
-argument principle), since they form a connected set. At phase 0 and ``x = 0`` there is none if that
-loop is a contraction. So the loop that q sees has a spectral radius below 1 on the rims, and
-then on the discs (the maximum principle, as in Doyle, 1982).
+Let q be the phased blocks, on their rims, and x the other blocks and the frequency. If no such
+point is singular, the number of zeros of ``det(I - M Delta(s q, x))`` with ``|s| < 1`` is the same
+at all of them (the argument principle), since they form a connected set. At phase 0 and ``x = 0``
+there is none if that loop is a contraction. So the loop that q sees has a spectral radius below 1
+on the rims, and then on the discs (the maximum principle, as in Doyle, 1982).
 """
 
 from collections.abc import Sequence
@@ -14,13 +14,11 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.base.budget import Budget
-from symrobust.base.rationals import to_fmpq
 from symrobust.model.algebra.constant_matrix import Array
 from symrobust.model.specifications.block_structure import Block, Structure
-from symrobust.verified.linalg.ball import Ball, Numbers
-from symrobust.verified.linalg.matrices import inverse
-from symrobust.verified.mu.cover import Cell, Cover, Span, joined_box
-from symrobust.verified.mu.response import ConstantFamily
+from symrobust.verified.linalg.ball import Numbers
+from symrobust.verified.mu.cover import Cell, Cover, Limits, Span, joined_box, lines, reaches
+from symrobust.verified.mu.response import ConstantFamily, Family
 
 _CIRCLE = (-1.0, 3.0)
 
@@ -33,91 +31,66 @@ class PhaseCover:
     """
 
     def __init__(
-        self, M: Ball, structure: Structure, phased: np.ndarray, radii: Array, budget: Budget
+        self, family: Family, structure: Structure, phased: np.ndarray, radii: Array, budget: Budget
     ) -> None:
-        self._M, self._structure, self._budget = M, structure, budget
+        self._family, self._structure, self._budget = family, structure, budget
         # Only a complex scalar has a phase.
-        scalars = [
-            b.kind == "complex" or (b.kind, b.rows, b.columns) == ("full", 1, 1) for b in structure
-        ]
+        scalars = [b.kind == "complex" or b.code == [1, 1] for b in structure]
         self._phased, self._radii = phased & scalars, radii
         self._proved: list[Cell] = []
 
     def add(self, cells: Sequence[Cell]) -> dict[int, float]:
-        """This returns the indices of the cells that are refused, as `Cover.add` does."""
-        refused = dict.fromkeys(range(len(cells)), 0.0)
-        charts: dict[tuple[int | None, ...], list[int]] = {}
+        """This returns the cells that are refused, as `Cover.add` does."""
+        refused: dict[int, float] = {}
+        halves: dict[tuple[int | None, ...], list[int]] = {}
         for index, cell in enumerate(cells):
             sides = tuple(_side(s) if p else 0 for s, p in zip(cell.box, self._phased, strict=True))
-            if None not in sides:
-                charts.setdefault(sides, []).append(index)
-        for sides, indices in charts.items():
-            self._budget.check()
-            cover = self._chart(self._radii * np.array(sides))
-            if cover is not None:
-                failed = cover.add([self._in_chart(cells[index]) for index in indices])
-                for place, index in enumerate(indices):
-                    if place not in failed:
-                        self._proved.append(cells[index])
-                        del refused[index]
+            if None in sides:
+                refused[index] = cell.ends[0]
+            else:
+                halves.setdefault(sides, []).append(index)
+        for sides, indices in halves.items():
+            middles = self._radii * np.array(sides)
+            pairs = zip(self._structure, middles, strict=True)
+            blocks = tuple(replace(block, kind="real") if c else block for block, c in pairs)
+            cover = Cover(self._family, Structure(blocks), self._budget, middles=middles)
+            failed = cover.add([self._by_t(cells[index]) for index in indices])
+            refused |= {indices[place]: frequency for place, frequency in failed.items()}
+        self._proved += [cell for index, cell in enumerate(cells) if index not in refused]
         return refused
 
-    def holds(self, size: fmpq, D: Numbers) -> bool:
-        """True proves that no Delta up to this size makes the loop singular.
+    def holds(self, limits: Limits, size: fmpq, ends: Span, D: Numbers) -> bool:
+        """True proves that no Delta up to this size makes the loop singular between the ends.
 
-        D is the scaling that shows the loop through the phased blocks to be a contraction.
+        D must show that the loop through the phased blocks is a contraction at frequency 0.
         """
-        box = joined_box(self._proved)
-        if box is None:
+        box, structure, phased = list(joined_box(self._proved) or ()), self._structure, self._phased
+        if not box or not all(low <= 0 <= high for low, high in box):
             return False
-        for block, span, phased, radius in zip(
-            self._structure, box[:-1], self._phased, self._radii.tolist(), strict=True
-        ):
-            if phased and span != _CIRCLE:
+        for index in np.flatnonzero(phased):
+            if box[index] != _CIRCLE:
                 return False
-            reach = radius if phased else min(-span[0], span[1])
-            if to_fmpq(reach) < (1 if block.fixed else size):
-                return False
-        part, index = self._structure.part(np.flatnonzero(self._phased).tolist())
-        loop = self._M[index] * self._radii[self._phased][part.w_labels]
-        scalar = Structure((Block("complex", len(D), len(D)),))
+            box[index] = self._disc(index)
+        if not reaches(box, structure, limits, size, ends):
+            return False
+        part, entries = structure.part(np.flatnonzero(phased).tolist())
+        M = self._family.polynomials(*lines(np.zeros(1), np.zeros(1)))[0, 0]
+        loop = ConstantFamily(M[entries] * self._radii[phased][part.w_labels])
+        scalar = Structure((Block("complex", *part.shape),))
         disc = Cell(((-1.0, 1.0),), (0.0, 0.0), np.array([D, D]), np.zeros((2, *D.shape)))
-        return not Cover(ConstantFamily(loop), scalar, self._budget).add([disc])
+        return not Cover(loop, scalar, self._budget).add([disc])
 
-    def _chart(self, middles: Array) -> Cover | None:
-        """The cover of the problem in which each arc is a real block, unless c may be singular.
-
-        On an arc, ``w' = w - c z`` is t times ``z' = j (w + c z)``. From ``z = M w`` follows
-        ``z = inv(I - M C) M w'``, and so ``z' = j (w' + 2 c z)``.
-        """
-        M, structure = self._M, self._structure
-        C, arcs = np.zeros(M.shape[::-1]), np.zeros(M.shape)
-        for index in np.flatnonzero(middles):
-            np.fill_diagonal(C[structure.w[index], structure.z[index]], middles[index])
-            np.fill_diagonal(arcs[structure.z[index], structure.w[index]], 1)
-        undo = inverse(np.eye(M.shape[0]) - M @ C)
-        if undo is None:
-            return None
-        on_z = middles[structure.z_labels, None]
-        moved = (undo @ M) * np.where(on_z != 0, 2j * on_z, 1) + 1j * arcs
-        blocks = (
-            replace(b, kind="real") if c else b for b, c in zip(structure, middles, strict=True)
-        )
-        return Cover(ConstantFamily(moved), Structure(tuple(blocks)), self._budget)
-
-    def _in_chart(self, cell: Cell) -> Cell:
+    def _by_t(self, cell: Cell) -> Cell:
         box = list(cell.box)
         for index in np.flatnonzero(self._phased):
-            (low, high), radius = box[index], float(self._radii[index])
+            (low, high), side = box[index], _side(box[index])
             # The differences are exact, by Sterbenz's lemma.
-            spans = {
-                0: (-radius, radius),
-                1: (low, high),
-                -1: (low - 2, high - 2),
-                None: (low, high),
-            }
-            box[index] = spans[_side(box[index])]
+            arc = (low, high) if side == 1 else (low - 2, high - 2)
+            box[index] = arc if side else self._disc(index)
         return cell._replace(box=tuple(box))
+
+    def _disc(self, index: int | np.integer) -> Span:
+        return -float(self._radii[index]), float(self._radii[index])
 
 
 def _side(span: Span) -> int | None:

@@ -45,7 +45,7 @@ class ConstantFamily:
     """This family is the same matrix at every frequency."""
 
     def __init__(self, M: Ball) -> None:
-        self.M, self.load = M, M.mid.size
+        self._M, self.load = M, M.mid.size
 
     @staticmethod
     def of(M: ComplexMatrix) -> "ConstantFamily":
@@ -57,11 +57,11 @@ class ConstantFamily:
 
     def polynomials(self, up: Array, down: Array) -> Ball:
         """These are constants."""
-        return Ball.joined(lambda M: np.broadcast_to(M, (1, len(up), *M.shape)), self.M)
+        return Ball.joined(lambda M: np.broadcast_to(M, (1, len(up), *M.shape)), self._M)
 
     def is_real_at(self, frequency: float) -> bool:
         """Balls with real midpoints stand for real numbers."""
-        return not np.iscomplexobj(self.M.mid)
+        return not np.iscomplexobj(self._M.mid)
 
 
 class StableResponse:

@@ -8,6 +8,9 @@ commutes with Delta, write ``a = D (w - centre z)`` and ``b = D z``. Then the fo
 is at most 0 if G is Hermitian on the real blocks and 0 elsewhere, and so is any sum of such forms
 with weights that are not negative. If one is positive for ``z = M w`` and every w but 0, then
 ``I - Delta M`` is regular for all those Delta.
+
+A complex scalar on an arc is ``c (1 + j t)/(1 - j t)`` for a real t. Then ``w - c z`` is t times
+``j (w + c z)``, so t is a real block on those two signals.
 """
 
 import math
@@ -26,6 +29,7 @@ def margins(
     box: tuple[Array, Array],
     scalings: tuple[Numbers, Numbers],
     weights: Array,
+    middles: Array | None = None,
 ) -> Array:
     """A positive entry proves ``I - Delta M(t)`` regular on that interval, for t from -1 to 1.
 
@@ -41,6 +45,8 @@ def margins(
         D on the side of w, and G, by interval and form. Only what fits the blocks is used.
     weights
         Each form's weight at both ends of the interval, by interval, form and end.
+    middles
+        For each real block that is the t of an arc its c, and 0 for every other block.
     """
     D_in, D_out, G = _structured(structure, *scalings)
     weights, (degree, count, outputs, inputs) = np.maximum(weights, 0), M.shape
@@ -51,8 +57,12 @@ def margins(
     levels = box[1][:, None, structure.w_labels, None]
 
     # Doubles propose the basis V, in which the form at t = 0 is near the identity.
-    middle = M.mid[0][:, None]
-    a, b = D_in @ (np.eye(inputs) - centre[:, None] @ middle), D_out @ middle
+    first, middle = np.eye(inputs), M.mid[0][:, None]
+    if middles is not None:
+        first, middle = (
+            X.mid for X in _on_arcs(structure, middles, Ball.of(first), Ball.of(middle))
+        )
+    a, b = D_in @ (first - centre[:, None] @ middle), D_out @ middle
     V = _basis(a, b, levels, G, weights.sum(-1)[..., None, None])
 
     # In the powers of (1 - t)/2 and (1 + t)/2, the coefficients of a product are plain sums.
@@ -60,6 +70,7 @@ def margins(
     flat = Ball.joined(lambda X: X.reshape(degree, -1), M @ V)
     z = Ball.joined(lambda X: _side_by_side(X.reshape(M.shape)), change @ flat)
     w = Ball.of(_side_by_side(np.stack([V] * degree))) * np.repeat(change[:, 0], inputs)
+    w, z = (w, z) if middles is None else _on_arcs(structure, middles, w, z)
     w = w - centre @ z if centre.any() else w
     a, b = D_in @ w[:, None], D_out @ z[:, None]
     image = a * levels * levels
@@ -81,6 +92,15 @@ def commuting_exponents(structure: Structure, exponents: np.ndarray) -> np.ndarr
     for block, w, z in zip(structure, structure.w, structure.z, strict=True):
         on_w[w] = on_z[z] = exponents[w] if block.is_repeated else exponents[w.start]
     return np.asarray(on_z[:, None] - on_w)
+
+
+def _on_arcs(structure: Structure, middles: Array, w: Ball, z: Ball) -> tuple[Ball, Ball]:
+    """``w - c z`` and ``j (w + c z)`` in place of the signals of each arc."""
+    arcs, on_z = np.zeros(structure.shape), middles[structure.z_labels]
+    for index in np.flatnonzero(middles):
+        np.fill_diagonal(arcs[structure.z[index], structure.w[index]], 1)
+    kept = np.where(on_z != 0, 1j * on_z, 1)[:, None]
+    return w - (arcs.T * on_z) @ z, (1j * arcs) @ w + z * kept
 
 
 def _structured(structure: Structure, D: Numbers, G: Numbers) -> tuple[Numbers, Numbers, Numbers]:
