@@ -46,8 +46,8 @@ def by_chosen_method(
     if options.method == "exact" or (options.exceeds_doubles and not verifies_any_digits):
         try:
             return by("exact", budget)
-        except Undecided:
-            if not has_fast_path:
+        except (Undecided, TooLarge) as error:
+            if not has_fast_path or (isinstance(error, TooLarge) and options.method == "exact"):
                 raise
         return verified_or_numerical(by, budget)
     with suppress(OutOfTime, TooLarge, Undecided):

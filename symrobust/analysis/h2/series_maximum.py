@@ -21,6 +21,8 @@ from symrobust.results.finding import Finding
 _STUCK = "rounding or a touching point keeps the bounds apart; try a larger rtol"
 # Proving the norm at the witness may take this long after the time has run out.
 _GRACE_SECONDS = 0.25
+# Series in doubles come no closer than this.
+_FINEST = 1e-11
 
 
 def largest_by_series(
@@ -28,7 +30,7 @@ def largest_by_series(
 ) -> Finding | None:
     """For a stable centre. ``None`` means that a point of the box seems unstable or undefined."""
     model, budget = form.in_doubles(), kernel.budget
-    tolerance, centre = to_double(kernel.options.tolerance), 0 * form.sides[0]
+    tolerance, centre = max(to_double(kernel.options.tolerance), _FINEST), 0 * form.sides[0]
     value, t = model.norm(centre)[0], centre
     with suppress(OutOfTime):
         for found in high_points(model, form.sides, budget.share(0.5)):

@@ -85,7 +85,8 @@ class BoxKernel(ABC):
             self._forms[key] = None
             with suppress(TooLarge, OutOfTime, AssumptionError):
                 own = system if performance else without_ports(system)
-                form = FractionalForm.of(own, gauge, self.budget.share(0.5))
+                budget = self.budget.share(0.5).at_most(2 * cost.FEW_SECONDS)
+                form = FractionalForm.of(own, gauge, budget)
                 self._forms[key] = form if 0 < len(form.enclosed.labels) <= _MOST_CHANNELS else None
         return self._forms.get(key)
 

@@ -26,7 +26,8 @@ def is_long(M: np.ndarray, budget: Budget) -> bool:
     if budget.timeout is None:
         return False
     bits = max((x.height_bits() for x in M.flat), default=0)
-    return bool(min(M.shape) ** 3 * max(M.shape) * bits > _LONG_WORK)
+    # The entries grow to the order times these bits, and long ones cost more than their length.
+    return bool(min(M.shape) ** 3 * max(M.shape) * bits * max(1, bits / 16) > _LONG_WORK)
 
 
 def _row_basis(M: np.ndarray) -> np.ndarray:
