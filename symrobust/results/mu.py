@@ -10,6 +10,7 @@ from symrobust.base.decimals import decimal_text, exact_text
 from symrobust.base.notebook import Row
 from symrobust.base.rationals import to_fmpq
 from symrobust.results.enclosure import Enclosure
+from symrobust.results.sensitive import Sensitive
 
 _MOST_ENTRIES_SHOWN = 64
 
@@ -43,7 +44,7 @@ class Scalings:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Perturbed(Enclosure):
+class Perturbed(Sensitive):
     """A number of which one bound is attained by a perturbation.
 
     Attributes
@@ -80,6 +81,7 @@ class Perturbed(Enclosure):
         return super()._numbers() | {
             "witness": values or delta,
             "delta": delta,
+            "sensitivity": self.sensitivity,
             "frequency": None if self.frequency is None else self.frequency._numbers(),
             "scalings": [
                 {key: _record(v) if isinstance(v, np.ndarray) else v for key, v in vars(s).items()}

@@ -1,36 +1,21 @@
 """Numbers that come with the parameter values that attain them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 from symrobust.base.decimals import decimal_text, exact_text
 from symrobust.base.notebook import Row
 from symrobust.base.rationals import to_fmpq
-from symrobust.results.enclosure import Enclosure
 from symrobust.results.interval import Loss
+from symrobust.results.sensitive import Sensitive
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Witnessed(Enclosure):
+class Witnessed(Sensitive):
     """Base of radii and worst cases."""
 
     witness: dict[str, Fraction] | None
-    _sensitivity: Callable[[], dict[str, float] | None] | None = field(default=None, compare=False)
-
-    @cached_property
-    def sensitivity(self) -> dict[str, float] | None:
-        """For each parameter, the result's derivative by the logarithm of its range's width.
-
-        Widening a range by 1% about the nominal value changes the result by about a hundredth of
-        this. It is taken at the witness, and is an estimate. ``None`` for an infinite result.
-        """
-        return None if self._sensitivity is None else self._sensitivity()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"sensitivity": self.sensitivity, "_sensitivity": None}
 
     def _numbers(self) -> dict[str, Any]:
         witness = {n: exact_text(to_fmpq(v)) for n, v in (self.witness or {}).items()} or None

@@ -5,8 +5,8 @@ import pytest
 from flint import acb_mat, arb, fmpq
 
 import symrobust as sr
-from symrobust.analysis.hinf.checked_norm import COORDINATES
 from symrobust.analysis.problem import problem_of
+from symrobust.analysis.proofs.gain_steps import COORDINATES
 from symrobust.base.budget import Budget
 from symrobust.base.precision import ball_precision
 from symrobust.verified.hinf import precise

@@ -8,11 +8,11 @@ from functools import cached_property, partial
 
 from flint import fmpq
 
-from symrobust.analysis.hinf.first_crossing import Crossing, Margin
-from symrobust.analysis.hinf.steps import GainSteps
+from symrobust.analysis.hinf.first_crossing import Crossing
 from symrobust.analysis.kernels import verified_kernel
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.analysis.problem import Problem
+from symrobust.analysis.proofs.gain_steps import GainSteps, Margin
 from symrobust.analysis.proofs.side import FINEST, Accuracy, Side
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import binary_exponent, is_infinite, to_fmpq, to_fraction

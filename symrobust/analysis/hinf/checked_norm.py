@@ -10,22 +10,20 @@ from flint import fmpq
 from symrobust.analysis.options import Options
 from symrobust.analysis.poles.nominal import find_poles
 from symrobust.analysis.problem import Problem
+from symrobust.analysis.proofs.gain_steps import peak_at
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import binary_exponent, size, to_fraction
-from symrobust.model.systems.polynomial_form import PolynomialModel
 from symrobust.numeric.linalg.floating_point import arithmetic
-from symrobust.numeric.linalg.modal import balancing_exponents, modal_basis
 from symrobust.results import balls
 from symrobust.results.finding import Finding
 from symrobust.results.poles import Parts
-from symrobust.verified.hinf.modal_form import CANCELLED_BITS, Coordinates, ModalForm, Unproved
+from symrobust.verified.hinf.modal_form import CANCELLED_BITS, Unproved
 from symrobust.verified.hinf.peak import Peak, Place
 from symrobust.verified.hinf.precise import direct_gain
 from symrobust.verified.hinf.structure import with_a_state, with_fewer_inputs
 from symrobust.verified.one_parameter.state_matrix import connected_states
 
-COORDINATES = Coordinates(balancing_exponents, modal_basis)
 # With more inputs and outputs than this, Arb is used only for digits that were asked for.
 _FEW_PORTS = 6
 
@@ -68,12 +66,6 @@ def checked_norm(
         reason = reason or "doubles cannot bound the gain more closely"
         return replace(value, reason=reason, frequency=frequency)
     return replace(value, frequency=frequency)
-
-
-def peak_at(model: PolynomialModel, point: fmpq, tolerance: float, budget: Budget) -> Peak:
-    """The checked peak of a model with at most one parameter. It needs `arithmetic` around it."""
-    budget.report("Finding the modes")
-    return Peak(ModalForm(model, point, fmpq(0), COORDINATES, budget), tolerance, budget)
 
 
 def _locate(peak: Peak, problem: Problem, bits: int, tolerance: Fraction, budget: Budget) -> None:

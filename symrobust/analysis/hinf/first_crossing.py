@@ -8,11 +8,10 @@ from itertools import pairwise
 
 from flint import fmpq
 
+from symrobust.analysis.proofs.gain_steps import Margin
 from symrobust.base.rationals import binary_exponent
 from symrobust.verified.hinf.step import safe_share
 
-# Bounds on the gain less the norm.
-Margin = tuple[fmpq, fmpq]
 # A norm that only touches the gain is followed this much more closely than an end is placed.
 _CLOSER = fmpq(1, 10**4)
 _MOST_PROBES = 6

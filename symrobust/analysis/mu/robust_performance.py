@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,19 @@ from symrobust.analysis.mu.exact_safety_tests import exact_gain_test
 from symrobust.analysis.mu.fallback import Attempt, proved_or_numerical
 from symrobust.analysis.mu.instability import is_proved_unstable, unstable_corner
 from symrobust.analysis.mu.m_delta_loop import Destabilisation, MDeltaLoop
+from symrobust.analysis.mu.one_parameter import (
+    least_size_by_steps,
+    steps_first,
+    suits_steps,
+    worst_gain_by_steps,
+)
 from symrobust.analysis.mu.over_frequency import (
     peak_result,
     reciprocal,
     refuse_exact,
     require_stable,
 )
+from symrobust.analysis.mu.sensitivity import gain_sensitivity
 from symrobust.analysis.options import Options, ProgressCallback, read_options, read_positive
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double, to_fmpq, to_fraction
@@ -69,13 +77,16 @@ def performance_margin(
     given, performance = _channels(system, blocks, options)
     require_stable(system, options)
 
-    def solve(proved: bool) -> Attempt:
+    def solve(options: Options, proved: bool) -> Attempt:
         loop = MDeltaLoop(system, options, proved=proved)
         asked = Question("performance_margin", system, blocks=(*loop.own, *given, performance))
         found = _without(loop.destabilisation(asked.blocks), performance)
         return peak_result(asked, found.size, found, options, proved), loop.failure
 
-    return proved_or_numerical(options, solve)
+    if given or not suits_steps(system, options):
+        return proved_or_numerical(options, partial(solve, options))
+    asked = Question("performance_margin", system, blocks=(performance,))
+    return steps_first(asked, options, partial(least_size_by_steps, system, None), solve)
 
 
 def worst_case_gain(
@@ -92,7 +103,8 @@ def worst_case_gain(
     """The largest H-infinity norm for uncertainty up to ``size``; see `performance_margin`.
 
     With no uncertainty it is the H-infinity norm. Where the uncertainty can destabilise the
-    system it is infinite, with a witness.
+    system it is infinite, with a witness. The result's ``sensitivity`` says how much each
+    parameter's range matters.
 
     Examples
     --------
@@ -100,7 +112,9 @@ def worst_case_gain(
     2.000000
     """
     options = read_options(digits, rtol, method, timeout, progress)
-    return _worst_gain(system, blocks, read_positive(size, "size"), options, locates=True)
+    stretch = read_positive(size, "size")
+    gain = _worst_gain(system, blocks, stretch, options, locates=True)
+    return replace(gain, _sensitivity=partial(gain_sensitivity, system, stretch, gain))
 
 
 def largest_uncertainty(
@@ -130,7 +144,7 @@ def largest_uncertainty(
     if not (given or system.parameters):
         raise AssumptionError("The system has no uncertainty. Give it parameters, or blocks.")
 
-    def solve(proved: bool) -> Attempt:
+    def solve(options: Options, proved: bool) -> Attempt:
         loop = MDeltaLoop(system, options, proved=proved)
         free = (*loop.own, *given)
         scales = (fmpq(1),) * len(free) + (1 / bound,)
@@ -143,11 +157,18 @@ def largest_uncertainty(
             blocks=closing,
             scales=tuple(map(to_double, scales)),
         )
-        notes = ("the nominal gain is not below the bound",) * (found.size.upper == 0)
-        size = replace(found.size, notes=(*found.size.notes, *notes))
-        return peak_result(asked, size, found, options, proved), loop.failure
+        return peak_result(asked, found.size, found, options, proved), loop.failure
 
-    return proved_or_numerical(options, solve)
+    if given or not suits_steps(system, options):
+        size = proved_or_numerical(options, partial(solve, options))
+    else:
+        held, scales = (replace(performance, fixed=True),), (to_double(1 / bound),)
+        asked = Question(
+            "largest_uncertainty", system, to_fraction(bound), blocks=held, scales=scales
+        )
+        size = steps_first(asked, options, partial(least_size_by_steps, system, bound), solve)
+    notes = ("the nominal gain is not below the bound",) * (size.upper == 0)
+    return replace(size, notes=(*notes, *size.notes))
 
 
 def gain_bounds(
@@ -179,7 +200,7 @@ def _worst_gain(
         found = Destabilisation(Finding.infinite(), zero, nominal)
         return peak_result(asked, Finding.infinite(str(unstable)), found, options, proved), None
 
-    def solve(proved: bool) -> Attempt:
+    def solve(options: Options, proved: bool) -> Attempt:
         loop = MDeltaLoop(system, options, stretch, proved=proved)
         loop.locates = locates
         loop.shortcut = None if given else exact_gain_test(system, stretch, options)
@@ -199,7 +220,12 @@ def _worst_gain(
             value, found = Finding.infinite(), Destabilisation(Finding.infinite(), zero, corner)
         return peak_result(asked, value, found, options, proved), loop.failure
 
-    return proved_or_numerical(options, solve if unstable is None else solve_unstable)
+    if unstable is not None:
+        return proved_or_numerical(options, solve_unstable)
+    if given or not suits_steps(system, options):
+        return proved_or_numerical(options, partial(solve, options))
+    asked = Question("worst_case_gain", system, blocks=(performance,), stretch=stretch)
+    return steps_first(asked, options, partial(worst_gain_by_steps, system, stretch), solve)
 
 
 def _channels(

@@ -1,6 +1,7 @@
 """The two bounds on mu, or on nu, against frequency."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,11 +32,16 @@ class MuCurve(NamedTuple):
 
 def mu_curve(asked: Question, peak: float | None) -> MuCurve:
     """The bounds at single frequencies, without branching. ``peak`` is among them."""
-    structure = Structure(asked.blocks)
     loop = MDeltaLoop(
         asked.system, read_options(None, _RTOL, "numeric", math.inf, None), asked.stretch
     )
-    response, lower = loop.response(structure, asked.scales), {}
+    blocks, scales = asked.blocks, asked.scales
+    if len(blocks) == 1 and loop.own and asked.name not in ("mu_peak", "nu_peak"):
+        # The answer came from steps of the one parameter, which was not pulled out.
+        blocks = (replace(loop.own[0], fixed=asked.name == "worst_case_gain"), *blocks)
+        scales = scales and (1.0, *scales)
+    structure = Structure(blocks)
+    response, lower = loop.response(structure, scales), {}
     count = resolution.frequency_points(max(structure.shape))
     seeds = telling_frequencies(response.poles, count // 8)
     if peak is not None and 1e-6 * seeds[0] < response.own_frequency(peak) < 1e6 * seeds[-1]:

@@ -169,16 +169,23 @@ class Peak:
 
     def frequency(self, place: Place, sample_time: fmpq, bits: int) -> tuple[Bound, Bound]:
         """This encloses a place's frequency, in radians per unit of time."""
-        half, position = place
-        if not self._form.discrete:
-            if half and not position:
-                return math.inf, math.inf
-            value = to_fraction(fmpq(2) ** self._form.time * (1 / position if half else position))
-            return value, value
-        with ball_precision(bits + 32):
-            angle = 2 * arb(position).atan()
-            lower, upper = balls.bounds((arb.pi() - angle if half else angle) / sample_time)
-        return to_fraction(lower), to_fraction(upper)
+        return frequency_of(self._form, place, sample_time, bits)
+
+
+def frequency_of(
+    form: ModalForm, place: Place, sample_time: fmpq, bits: int
+) -> tuple[Bound, Bound]:
+    """This encloses the frequency of a place on the form's boundary."""
+    half, position = place
+    if not form.discrete:
+        if half and not position:
+            return math.inf, math.inf
+        value = to_fraction(fmpq(2) ** form.time * (1 / position if half else position))
+        return value, value
+    with ball_precision(bits + 32):
+        angle = 2 * arb(position).atan()
+        lower, upper = balls.bounds((arb.pi() - angle if half else angle) / sample_time)
+    return to_fraction(lower), to_fraction(upper)
 
 
 def highest(

@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from symrobust.analysis.hinf.checked_norm import COORDINATES, peak_at
-from symrobust.analysis.hinf.first_crossing import Margin
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import binary_exponent, to_fmpq, to_fraction
 from symrobust.model.systems.polynomial_form import PolynomialModel
-from symrobust.numeric.linalg.modal import strain
-from symrobust.verified.hinf.modal_form import ModalForm, Unproved
+from symrobust.numeric.linalg.modal import balancing_exponents, modal_basis, strain
+from symrobust.verified.hinf.modal_form import Coordinates, ModalForm, Unproved
 from symrobust.verified.hinf.peak import Peak
 from symrobust.verified.hinf.step import curvature_near
 from symrobust.verified.model import Expansion
 
+COORDINATES = Coordinates(balancing_exponents, modal_basis)
+# Bounds on the gain less the norm.
+Margin = tuple[fmpq, fmpq]
 # A side is followed until the perturbation is two to this power times the nominal matrix.
 _DWARFING_BITS = 11
 # A step with more strain than the first is not checked. Widths aim below the second.
@@ -42,6 +43,33 @@ class Step(NamedTuple):
         wanted = width * to_fmpq(float(factor))
         cell = fmpq(2) ** (binary_exponent(wanted) - 4)
         return (wanted / cell).floor() * cell
+
+
+def peak_at(model: PolynomialModel, point: fmpq, tolerance: float, budget: Budget) -> Peak:
+    """The checked peak of a model with at most one parameter. It needs `arithmetic` around it."""
+    budget.report("Finding the modes")
+    return Peak(ModalForm(model, point, fmpq(0), COORDINATES, budget), tolerance, budget)
+
+
+def step_at(
+    model: PolynomialModel,
+    centre: fmpq,
+    width: fmpq,
+    gain: fmpq,
+    budget: Budget,
+    *,
+    is_flat: bool = False,
+) -> Step:
+    """The check of one step, as in `curvature_near`. It needs `arithmetic` around it."""
+    load = 0.0
+    with suppress(Unproved, np.linalg.LinAlgError):
+        form = ModalForm(model, centre, width, COORDINATES, budget)
+        if len(form.poles) > 1:
+            poles, rates = form.poles[:2]
+            load = strain(poles, rates, form.coupling.coefficients[1], form.discrete)
+        if load <= _MOST_STRAIN:
+            return Step(curvature_near(form, gain, budget, is_flat=is_flat), load)
+    return Step(None, load)
 
 
 class GainSteps:
@@ -71,15 +99,7 @@ class GainSteps:
                 return lower, upper
 
     def check(self, centre: fmpq, width: fmpq, budget: Budget) -> Step:
-        load = 0.0
-        with suppress(Unproved, np.linalg.LinAlgError):
-            form = ModalForm(self.model, centre, width, COORDINATES, budget)
-            if len(form.poles) > 1:
-                poles, rates = form.poles[:2]
-                load = strain(poles, rates, form.coupling.coefficients[1], form.discrete)
-            if load <= _MOST_STRAIN:
-                return Step(curvature_near(form, self._gain, budget), load)
-        return Step(None, load)
+        return step_at(self.model, centre, width, self._gain, budget)
 
     def fails_at(self, point: fmpq, budget: Budget) -> bool:
         """True proves that the model is not stable there, or reaches the gain."""
