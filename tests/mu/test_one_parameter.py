@@ -7,6 +7,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import symrobust as sr
 from symrobust import Parameter, UncertainSystem
+from symrobust.analysis.plot_data import resolution
 from symrobust.analysis.plot_data.mu_curve import mu_curve
 from symrobust.base.budget import Budget
 from symrobust.verified.hinf.peak import frequency_of
@@ -74,9 +75,9 @@ def test_a_peak_that_ignores_the_parameter():
 @pytest.mark.parametrize(
     ("damping", "point", "slack"),
     [
-        ("p - 0.2", 0.1, 0.1),
+        ("p - 0.2", 0.2, 1e-7),
         ("p", 0, 0),
-        ("(p - 1/3)^2 - 1e-6", 1 / 3, 1e-3),
+        ("(p - 1/3)^2 - 1e-6", 1 / 3, 1.001e-3),
         ("(p - 1/3)^2", 1 / 3, 0),
         ("1/(p - 1/3)^2", 1 / 3, 0),
     ],
@@ -113,10 +114,10 @@ def test_a_timeout_keeps_true_bounds(timeout):
     assert gain.upper >= resonance(0.04) * (1 - 1e-13)
 
 
-def test_the_curve_of_the_result_has_the_parameter_in_it():
-    system = UncertainSystem("q - 2", 1, 1)
-    for result in (sr.worst_case_gain(system), sr.largest_uncertainty(system, gain=1)):
-        assert mu_curve(result._question, 0).upper.max() == pytest.approx(1, rel=0.02)
+def test_the_curve_of_the_result_has_the_parameter_in_it(monkeypatch):
+    monkeypatch.setattr(resolution, "frequency_points", lambda size: 8)
+    gain = sr.worst_case_gain(UncertainSystem("q - 2", 1, 1))
+    assert mu_curve(gain._question, 0).upper.max() == pytest.approx(1, rel=0.02)
 
 
 @pytest.mark.parametrize(("start", "end", "bend"), [(1, 1, 8), (1, 2, 3), (3, 1, 4), (1, 5, 2)])

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 from flint import fmpq
+from scipy.optimize import brentq
 
 from symrobust.analysis import cost
 from symrobust.analysis.irrationals import simplified
@@ -22,8 +24,7 @@ from symrobust.analysis.proofs.gain_margin import LeastSize
 from symrobust.analysis.proofs.gain_range import GainRange, NotStable, Stalled
 from symrobust.base.budget import Budget, OutOfTime, reason_of
 from symrobust.base.rationals import Bound, is_infinite, to_fmpq, to_fraction
-from symrobust.errors import AssumptionError, LimitError
-from symrobust.exact.roots.real_root import simplest_between
+from symrobust.errors import AssumptionError, LimitError, ModelError
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.irrational import parameter_names
 from symrobust.model.systems.uncertain_system import UncertainSystem
@@ -39,8 +40,6 @@ _MANY_STATES = 100
 # With a low rank the steps get so many seconds, and with a high one scalings would not finish.
 _BRIEF_SECONDS = 3
 _LOW_RANK, _HIGH_RANK = 2, 12
-# The steps stall within about this share of the range from a point on the boundary.
-_NEARBY = fmpq(1, 2**12)
 _FINEST = fmpq(1, 10**14)
 _FEW_DIGITS = "a search in doubles gives no more digits"
 _UNDEFINED = "the model is undefined at the witness, or within rounding of it"
@@ -133,7 +132,7 @@ def worst_gain_by_steps(
         try:
             search.search(low, high)
         except NotStable as found:
-            return infinite(found.point)
+            return infinite(_nearer_the_boundary(system, search, found.point, budget))
         except OutOfTime:
             reason = budget.expiry_reason
         except Unproved as error:
@@ -181,6 +180,34 @@ def _frequency(found: Finding) -> Frequency:
     return Frequency(found.witness[0] if found.witness else math.inf, found.lower, found.upper)
 
 
+def _nearer_the_boundary(
+    system: UncertainSystem, search: GainRange, unstable: fmpq, budget: Budget
+) -> fmpq:
+    """Where stability is lost on the way to an unstable point, if a check confirms that too."""
+    (parameter,) = system.parameters
+    origin = to_fmpq(parameter.nominal)
+
+    def point(share: float) -> fmpq:
+        return origin + (unstable - origin) * to_fmpq(share)
+
+    def growth(share: float) -> float:
+        budget.check()
+        poles = np.linalg.eigvals(np.asarray(system.at(**{parameter.name: point(share)}).A))
+        return float(np.abs(poles).max() - 1 if system.dt else poles.real.max())
+
+    with suppress(LimitError, ModelError, np.linalg.LinAlgError):
+        if growth(0) < 0 < growth(1):
+            root = brentq(growth, 0, 1, disp=False)
+            for excess in (1e-8, 1e-4):
+                try:
+                    search.norm_at(point(min(root * (1 + excess), 1)), fmpq(0))
+                except NotStable as found:
+                    return found.point
+                except Stalled:
+                    continue
+    return unstable
+
+
 def _unstable_point(
     system: UncertainSystem,
     stall: fmpq,
@@ -193,14 +220,12 @@ def _unstable_point(
     """
     (parameter,), brief = system.parameters, replace(options, budget=options.budget.share(0.5))
     (low, high), origin = span, to_fmpq(parameter.nominal)
-    reach = (high - low) * _NEARBY
-    simplest = simplest_between(max(low, stall - reach), min(high, stall + reach))
 
     def ends(kernel: Kernel, problem: Problem) -> list[Finding]:
         return list(kernel.ends(origin, None))
 
     with suppress(LimitError):
-        for point in dict.fromkeys((stall, simplest, *span)):
+        for point in dict.fromkeys((stall, *span)):
             if is_proved_unstable(system.at(**{parameter.name: point}), brief):
                 return point
         plain = replace(brief, method="auto", asked_digits=None, rtol=fmpq(1, 10**14))

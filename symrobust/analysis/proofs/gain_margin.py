@@ -101,8 +101,11 @@ class LeastSize:
         return self._centre + size * self._sides[0], self._centre + size * self._sides[1]
 
     def _is_safe(self, size: fmpq) -> bool:
+        # Where a peak inside the range sets the margin, its height is needed in full.
+        failure = self.failure
+        is_inner = failure is not None and self._size_of(failure[1]) < size * (1 - self._goal)
         try:
-            self._search.search(*self._range(size), self._level(size))
+            self._search.search(*self._range(size), None if is_inner else self._level(size))
         except NotStable as found:
             self._unstable.append(found.point)
             return False

@@ -19,14 +19,15 @@ from symrobust.analysis.problem import Problem
 from symrobust.analysis.proofs.gain_steps import COORDINATES, peak_at, step_at
 from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import Bound, binary_exponent, to_double, to_fmpq, to_fraction
+from symrobust.exact.roots.real_root import simplest_between
 from symrobust.results.finding import Finding
 from symrobust.verified.hinf.modal_form import CANCELLED_BITS, ModalForm, Unproved
 from symrobust.verified.hinf.peak import Peak, frequency_of
 from symrobust.verified.hinf.step import INNER, chord_bound, places_reaching, safe_share
 from symrobust.verified.hinf.structure import with_fewer_inputs
 
-# Steps this short, beside the range, are given up.
-_SHORTEST = fmpq(1, 2**46)
+# Beside the range: steps shorter than the first look ahead, and than the second are given up.
+_SHORT, _SHORTEST = fmpq(1, 2**9), fmpq(1, 2**46)
 # After so many splits, an exact test may be quicker.
 _MANY_SPLITS = 60
 _MOST_LOCATED = 4
@@ -201,6 +202,9 @@ class GainRange:
                 stop, curvature = centre + INNER * width, step.curvature / width**2
                 heapq.heappush(pieces, self._piece(near, stop, curvature, floor, stop - near))
                 streak, near = max(streak, 0) + 1, stop
+            if near < high and width < (high - low) * _SHORT:
+                # Short steps close in on a sharp peak or on the boundary, often at a fraction.
+                self._raised_by(simplest_between(near, min(high, near + 32 * width)))
             width = step.next_width(width, streak)
         return pieces
 
