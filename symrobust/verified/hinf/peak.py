@@ -24,6 +24,7 @@ _ORDER = 5
 _MANY_CELLS, _MOST_CELLS = 300, 20_000
 # A cell this short, beside its distance to a pole, will not be bounded by splitting it.
 _HOPELESS = 1 / 64
+_MANY_ENTRIES = 20_000
 _MOST_BANDS, _MOST_PIECES = 64, 200
 
 
@@ -45,6 +46,12 @@ class Peak:
         self._form = form
         pending, best, kept, uppers = Cells.covering(form), 0.0, [], []
         self.witness = Place(0, fmpq(0))
+        if len(pending) * form.states > _MANY_ENTRIES:
+            # Cells without a bound are the dearest, so a few tiny ones show first if there is hope.
+            samples = pending[:: 1 + len(pending) // 8]
+            samples = samples.split(64)[: len(samples)]
+            if not np.isfinite(gains(form, samples, _ORDER, budget).upper).all():
+                raise Unproved(POLE_TOO_NEAR)
         while len(pending):
             budget.report("Bounding the gain over frequency")
             found = gains(form, pending, _ORDER, budget)
