@@ -162,3 +162,9 @@ def test_a_gain_declares_its_parameters():
         plant.feedback("kk", parameters=[k])
     with pytest.raises(sr.ModelError, match="The plant has"):
         expected.feedback("k", parameters=[sr.Parameter("k", 3)])
+
+
+def test_a_term_that_cancels_against_its_denominator_keeps_its_coefficient():
+    a, b = sympy.symbols("a b")
+    A = System("eye(2)*((a + 1)/(2*a^2 + 3*a*b))").A.to_sympy()
+    assert sympy.cancel(A[0, 0] - (a + 1) / (2 * a**2 + 3 * a * b)) == 0

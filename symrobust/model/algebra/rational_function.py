@@ -67,7 +67,10 @@ class Scalar:
         shared = {name for name in names if poly.divides_every_term(name, self.denominator)}
         for monomial, coefficient in self.numerator.items():
             if any(name in shared for name, _ in monomial):
-                yield Scalar.quotient({monomial: fmpq(1)}, self.denominator), coefficient
+                # Cancelling can change the denominator's last term, and so rescale the numerator.
+                part = Scalar.quotient({monomial: coefficient}, self.denominator)
+                ((rest, weight),) = part.numerator.items()
+                yield Scalar({rest: fmpq(1)}, part.denominator), weight
             else:
                 yield Scalar({monomial: fmpq(1)}, self.denominator), coefficient
 
