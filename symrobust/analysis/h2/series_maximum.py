@@ -33,7 +33,7 @@ def largest_by_series(
     tolerance, centre = max(to_double(kernel.options.tolerance), _FINEST), 0 * form.sides[0]
     value, t = model.norm(centre)[0], centre
     with suppress(OutOfTime):
-        for found in high_points(model, form.sides, budget.share(0.5)):
+        for found in high_points(model, form.sides, tolerance, budget.share(0.3)):
             value, t = max((value, t), found, key=lambda pair: pair[0])
             if value == math.inf:
                 break
@@ -47,7 +47,7 @@ def largest_by_series(
             budget.report(f"Worst case between {bracket_text(to_fmpq(best.lower), highest)}")
             t = cover.refine(level, value * tolerance * 0.75)
             if model.norm(t)[0] > value * (1 + tolerance / 16):
-                value, t = climb(model, form.sides, t, budget)
+                value, t = climb(model, form.sides, t, _FINEST, budget)
                 if value == math.inf:
                     return None
                 best = max(best, _reached(kernel, gauge, form, t), key=lambda x: x.lower)

@@ -17,8 +17,9 @@ from symrobust.numeric.several_parameters.fractional import FractionalModel
 
 Indices = NDArray[np.int64]
 _MOST_DEGREE, _MOST_PASSES = 40, 8
-# The slack is this many times what the last pass called for.
-_SURPLUS = 1.25
+# The slack is this many times what the last pass called for. It keeps a share of its old value,
+# since the next pass may leave out other monomials.
+_SURPLUS, _MEMORY = 1.15, 0.2
 
 
 class Series(NamedTuple):
@@ -99,12 +100,13 @@ class SeriesSearch:
             before, excess = excess, max(map(_excess, needs, slacks))
             if excess < 0.99:
                 return series._replace(holds=True)
-            if index > 1 and not excess < max(1 + (before - 1) / 2, 1.1):
+            is_settling = excess < max(1 + (before - 1) / 2, 1.1)
+            if excess == np.inf or (index > 1 and series.is_cut_short and not is_settling):
                 break
             floor = max(series.slack / 10, least)
             slacks = [
-                _SURPLUS * need + floor * form.even
-                for need, form in zip(needs, self._forms, strict=True)
+                _SURPLUS * need + _MEMORY * slack + floor * form.even
+                for need, slack, form in zip(needs, slacks, self._forms, strict=True)
             ]
         return series
 
@@ -116,6 +118,7 @@ class SeriesSearch:
         exponents, parents = np.zeros((1, count), np.int64), np.full((1, count), -1)
         needs, shares = [0 * Q for Q in slacks], np.zeros(count)
         levels: list[tuple[np.ndarray, ...]] = []
+        sums: list[float] = []
         total, slack, is_cut_short = 0, 0.0, False
         while len(exponents):
             self._budget.check()
@@ -129,7 +132,9 @@ class SeriesSearch:
             cost = F[1][:, : forms[1].free, : forms[1].free]
             levels.append((exponents, parents, P, cost, *N, *weights))
             start, total = total, total + len(exponents)
-            room = (most_terms - total) // 2 if len(levels) <= _MOST_DEGREE else 0
+            sums.append(values.sum())
+            diverges = len(sums) > 5 and sums[-1] > max(sums[-4:-2])
+            room = 0 if diverges or len(sums) > _MOST_DEGREE else (most_terms - total) // 2
             children, is_full = self._children(exponents, values, spare, room)
             is_cut_short, left = is_cut_short or is_full, values * (children < 0)
             slack += left.sum()

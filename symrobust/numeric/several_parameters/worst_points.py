@@ -13,7 +13,7 @@ from symrobust.numeric.several_parameters.fractional import FractionalModel
 # The least and the greatest value of each parameter, at radius 1.
 Sides = tuple[Array, Array]
 _POLE_STARTS, _MOST_TURNS = 8, 6
-# The random starts for a small model. Their number falls with the cube of the order above this.
+# The random starts for a small model. Their number falls with the square of the order above this.
 _RANDOM_STARTS, _SMALL_ORDER = 50, 30
 
 
@@ -23,7 +23,7 @@ class _Unstable(Exception):
 
 
 def climb(
-    model: FractionalModel, sides: Sides, start: Array, budget: Budget
+    model: FractionalModel, sides: Sides, start: Array, rtol: float, budget: Budget
 ) -> tuple[float, Array]:
     """This seeks a local maximum of the squared norm in the box, which may be infinite."""
     unit = model.norm(start)[0]
@@ -35,7 +35,7 @@ def climb(
             raise _Unstable(t)
         return -value / (unit or 1), -slopes / (unit or 1)
 
-    options = {"maxiter": 60, "ftol": 1e-15, "gtol": 1e-10}
+    options = {"maxiter": 60, "ftol": rtol / 1e4, "gtol": rtol / 1e3}
     try:
         found = scipy.optimize.minimize(
             lowered, start, jac=True, method="L-BFGS-B", bounds=np.transpose(sides), options=options
@@ -46,7 +46,7 @@ def climb(
 
 
 def high_points(
-    model: FractionalModel, sides: Sides, budget: Budget
+    model: FractionalModel, sides: Sides, rtol: float, budget: Budget
 ) -> Iterator[tuple[float, Array]]:
     """This climbs from the centre, from corners that weaken a pole, and from random corners."""
     centre = 0 * sides[0]
@@ -54,8 +54,12 @@ def high_points(
         _furthest(slopes, sides, math.inf)
         for slopes in _first_slopes(model, sides, math.inf, False)
     )
+    found = []
     for start in (centre, *corners):
-        yield climb(model, sides, start, budget)
+        found.append(climb(model, sides, start, rtol, budget))
+        yield found[-1]
+    # The sensitivities need each parameter in its place, however little it matters.
+    yield climb(model, sides, max(found, key=lambda pair: pair[0])[1], 1e-9, budget)
 
 
 class FailureSearch:
@@ -171,9 +175,9 @@ def _first_slopes(
     centre = 0 * sides[0]
     if with_norm:
         yield model.norm(centre)[1]
-    yield from _weakening(model, centre, sides, norm)[:_POLE_STARTS]
-    most = _RANDOM_STARTS * min(_SMALL_ORDER / len(model.S), 1) ** 3
-    count = int(min(most + 4, 2 ** len(centre)))
+    share = min(_SMALL_ORDER / len(model.S), 1)
+    yield from _weakening(model, centre, sides, norm)[: 2 + int(_POLE_STARTS * share)]
+    count = int(min(2 + _RANDOM_STARTS * share**2, 2 ** len(centre)))
     yield from np.random.default_rng(0).normal(size=(count, len(centre)))
 
 
