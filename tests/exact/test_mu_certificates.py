@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from flint import fmpq
+from flint import acb_mat, fmpq
 
 from symrobust.exact.mu.certificates import holds_scalings, proved_size
-from symrobust.exact.mu.rays import least_on_ray, spectral_radius
+from symrobust.exact.mu.rays import least_on_ray, near_ray, spectral_radius
 from symrobust.model.specifications.block_structure import read_blocks
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from tests.exact.near_misses import TINY
@@ -133,3 +133,9 @@ def test_a_double_eigenvalue_allows_for_the_rounding(rounding):
     assert rounding <= (upper - 1) ** 2 < 1000 * rounding
     assert 1 - rounding >= lower > 1 - fmpq(1, 10**4)
     assert 1 + rounding <= on_ray(M, [[2, 0]], [1, 1]) < 1 + fmpq(1, 10**4)
+
+
+def test_a_false_guess_of_an_eigenvalue_is_not_believed():
+    M, blocks = acb_mat([[2, 1], [0, 2]]), read_blocks([[2, 0]])
+    assert fmpq(1, 2) <= near_ray(M, blocks, np.eye(2), 2.001).size < fmpq(501, 1000)
+    assert near_ray(M * 0, blocks, np.eye(2), 2) is None

@@ -179,3 +179,13 @@ def test_several_blocks_at_a_double_root(inner, signs, fixed):
     assert result.lower <= truth.upper
     assert truth.lower <= result.upper
     assert (is_near(result.lower, truth, 3), is_sharp(result, 3)) == (True, True)
+
+
+@pytest.mark.parametrize("inner", [np.eye(2), JORDAN], ids=["semisimple", "Jordan"])
+def test_a_double_root_at_a_resonance(inner):
+    """The only eigenvalue is ``1/(s^2 + 1.2 s + 1)``, which peaks at ``1/(1.2 * 0.8)``."""
+    parts = [[0, 1], [-1, -1.2]], [[0], [1]], [[1, 0]]
+    A, B, C = (np.kron(np.eye(2), part) for part in parts)
+    peak = sr.mu_peak(sr.UncertainSystem(A, B, inner @ C), [[2, 0]], rtol=1e-3)
+    assert peak.lower <= Fraction(25, 24) <= peak.upper
+    assert (is_sharp(peak, 3), peak.guarantee) == (True, "proved")

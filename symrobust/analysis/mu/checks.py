@@ -15,6 +15,7 @@ from symrobust.numeric.mu.frequency_response import Response
 from symrobust.numeric.mu.phases import PhaseExclusion
 from symrobust.numeric.mu.singularity import Perturbation
 from symrobust.numeric.mu.stability_certificate import certificates as stability_certificates
+from symrobust.verified.linalg.ball import Ball
 from symrobust.verified.mu import cover, perturbation, scalings
 from symrobust.verified.mu.end_peak import peaks_at_end
 from symrobust.verified.mu.phases import PhaseCover
@@ -68,6 +69,15 @@ class Checks:
             self.failure, search.is_refused = COVER_FAILED, True
             return False
         return found
+
+    @property
+    def has_unit_limits(self) -> bool:
+        return all(limits == (fmpq(-1), fmpq(1)) for limits in self._limits)
+
+    def enclosure(self, frequency: float) -> Ball:
+        """Balls that hold the true matrix at a frequency."""
+        at = np.array([frequency], float)
+        return self._family.polynomials(*cover.lines(at, at))[0, 0]
 
     def narrowed(self, frequency: float, window: tuple[float, float]) -> tuple[float, float]:
         """A proved window about a witness at 0 or infinity, as that point if it can be shown."""

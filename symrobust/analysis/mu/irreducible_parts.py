@@ -13,8 +13,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from symrobust.analysis.mu.checks import MatrixChecks
+from symrobust.analysis.mu.multiple_roots import EXACT_ORDER
 from symrobust.analysis.mu.real_blocks import is_small_real_problem, real_mu
-from symrobust.analysis.mu.search import EXACT_ORDER, MuSearch
+from symrobust.analysis.mu.search import MuSearch
 from symrobust.analysis.mu.shrinking import exactly_shrunk
 from symrobust.analysis.options import SEARCH_SECONDS, Options
 from symrobust.base.budget import Budget, OutOfTime

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -9,14 +10,14 @@ import numpy as np
 from flint import fmpq
 
 from symrobust.analysis.bracketing import Bracket, Outcome, bracket_text, close
+from symrobust.analysis.mu import multiple_roots
 from symrobust.analysis.mu.checks import COVER_FAILED, Checks
 from symrobust.base.budget import Budget
 from symrobust.base.rationals import to_double, to_fmpq
-from symrobust.exact.mu.rays import least_on_ray
+from symrobust.exact.mu.rays import Singular
 from symrobust.model.specifications.block_structure import Structure
 from symrobust.model.specifications.complex_matrix import ComplexMatrix
 from symrobust.numeric.mu.branch_and_bound import Exclusion, Node, root_box
-from symrobust.numeric.mu.directions import promising_rays
 from symrobust.numeric.mu.frequency_response import Response
 from symrobust.numeric.mu.interior_point import Scaled
 from symrobust.numeric.mu.lower_bound import Rescaled, descend, smallest_perturbation
@@ -28,8 +29,6 @@ from symrobust.numeric.mu.upper_bound import balanced_scales, optimal_scalings
 _QUICK_NODES, _QUICK_PHASE_NODES = 300, 100
 # About the time of a local search between two checks, over the cube of its order.
 _CLIMB_SECONDS = 1e-8
-# Exact eigenvalues are taken up to this order, and on many rays up to the small one.
-EXACT_ORDER, _SMALL_ORDER, _MOST_RAYS = 30, 12, 16
 # The frequencies from which the first local searches start, and those screened for them.
 _STARTS, _SCREENED = 3, 12
 # From so many real channels on, the scaled bound is too slow to screen the frequencies with.
@@ -158,21 +157,26 @@ class MuSearch:
             attempts,
         )
         self._keep(found, scales)
+        # A witness without moves came from a ray, so the roots are multiple.
+        if isinstance(self._family, Response) and (self.best is None or not self.best.moves):
+            with suppress(np.linalg.LinAlgError):
+                self._keep_singular(
+                    *multiple_roots.of_system(
+                        self._family, self._structure, scaled, frequency, self._checks, self._budget
+                    )
+                )
+
+    def _keep_singular(self, found: Singular | None, frequency: float) -> None:
+        if found is not None and (self.failing is None or found.size < self.failing):
+            self.best = Perturbation(found.delta, frequency, to_double(found.size), [], 0.0)
+            self.failing = found.size
 
     def try_rays(self, M: ComplexMatrix, scaled: Scaled) -> None:
         """Exact eigenvalues confirm a witness at a multiple root, where Newton's method cannot."""
-        structure, order = self._structure, max(M.shape)
-        if order > EXACT_ORDER:
-            return
-        rays = promising_rays(M.doubles, structure, scaled, self._budget)
-        for ray in rays[: _MOST_RAYS if order <= _SMALL_ORDER else 2]:
-            if self.best is not None and ray.size * (1 + self._tolerance / 4) >= self.best.size:
-                break
-            self._budget.check()
-            found = least_on_ray(M, structure, ray.direction, ray.moving)
-            if found is not None and (self.failing is None or found.size < self.failing):
-                self.best = Perturbation(found.delta, 0.0, to_double(found.size), [], 0.0)
-                self.failing = found.size
+        goal = math.inf if self.best is None else self.best.size / (1 + self._tolerance / 4)
+        self._keep_singular(
+            multiple_roots.of_matrix(M, self._structure, scaled, goal, self._budget), 0.0
+        )
 
     def is_settled(self) -> bool:
         return False
@@ -248,6 +252,9 @@ class MuSearch:
         """
         if self.best is None or self._structure.free.all():
             return _COVER_ROUNDING
+        if not self.best.moves:
+            # A multiple root has no rates, and moves by about the square root of a change.
+            return fmpq(2) ** -21
         family, _ = self._balanced(self.best.frequency, self.best.size)
         M, delta = family.at(self.best.frequency), self.best.delta
         _, y, x = Bordered(delta, M)(delta, M)

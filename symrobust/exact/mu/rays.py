@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import acb, acb_poly, arb, fmpq, fmpq_mat, fmpq_poly
+from flint import acb, acb_mat, acb_poly, arb, fmpq, fmpq_mat, fmpq_poly
 
 from symrobust.base.precision import ball_precision
 from symrobust.base.rationals import to_fmpq
@@ -52,11 +52,33 @@ def least_on_ray(
         roots = [x for x in _roots(polynomial) if x.imag.is_zero() or not is_real]
         x = max(roots, key=lambda x: abs(x).mid(), default=acb(0))
         eigenvalue, least = _eigenvalue(M, H, V, x, polynomial)
-        sizes = [_norm(direction[w, z]) for w, z in zip(structure.w, structure.z, strict=True)]
+        return _scaled(structure, direction, moving, eigenvalue, least)
+
+
+def near_ray(
+    M: acb_mat, structure: Structure, direction: np.ndarray, eigenvalue: complex
+) -> Singular | None:
+    """As `least_on_ray` for every M in these balls, near a guess of the eigenvalue.
+
+    The free complex blocks move. A root of multiplicity k keeps a k-th of the balls' digits.
+    """
+    direction, moving = _structured(structure, direction), structure.free & ~structure.real
+    V = direction * moving[structure.w_labels, None]
+    with ball_precision(_BITS):
+        near = _near_eigenvalue(M, direction - V, V, acb(eigenvalue))
+        least = balls.bounds(abs(near))[0] if abs(near) > 0 else fmpq(0)
+        return _scaled(structure, direction, moving, complex(near.mid()), least)
+
+
+def _scaled(
+    structure: Structure, direction: np.ndarray, moving: np.ndarray, x: complex, least: fmpq
+) -> Singular | None:
+    """The moving blocks over an eigenvalue that is about x, and at least ``least`` in modulus."""
+    sizes = [_norm(direction[w, z]) for w, z in zip(structure.w, structure.z, strict=True)]
     if not least or any(size > 1 for size, b in zip(sizes, structure, strict=True) if b.fixed):
         return None
     size = max(sizes[i] / (least if moving[i] else 1) for i in np.flatnonzero(structure.free))
-    return Singular(size, H + V / eigenvalue)
+    return Singular(size, direction / np.where(moving, x, 1)[structure.w_labels, None])
 
 
 def spectral_radius(M: ComplexMatrix, bits: int) -> tuple[fmpq, fmpq, complex]:
@@ -82,7 +104,8 @@ def _eigenvalue(
     M: ComplexMatrix, H: np.ndarray, V: np.ndarray, root: acb, polynomial: fmpq_poly
 ) -> tuple[complex, fmpq]:
     """K's eigenvalue at this root of the real form's polynomial, and a bound below its modulus."""
-    near = _near_eigenvalue(M, H, V, root) if M.rounding or not root.imag.is_zero() else root
+    is_known = root.imag.is_zero() and not M.rounding
+    near = root if is_known else _near_eigenvalue(enclosed(M), H, V, root)
     modulus = abs(near if M.rounding else root)
     least = balls.bounds(modulus)[0] if modulus > 0 else fmpq(0)
     if not M.rounding:
@@ -91,14 +114,14 @@ def _eigenvalue(
     return complex(near.mid()), least
 
 
-def _near_eigenvalue(M: ComplexMatrix, H: np.ndarray, V: np.ndarray, x: acb) -> acb:
-    """A ball about x, or its conjugate, that holds an eigenvalue of K for the true M.
+def _near_eigenvalue(N: acb_mat, H: np.ndarray, V: np.ndarray, x: acb) -> acb:
+    """A ball about x, or its conjugate, that holds an eigenvalue of K for every M in N.
 
     If p has degree n and the Taylor coefficients c at a point, then ``c[k]/c[0]`` is a sum of
     ``C(n, k)`` products of k reciprocal distances to its roots (Vieta). So one root is within the
     k-th root of ``C(n, k) |c[0]/c[k]|``, for every k.
     """
-    N, order = enclosed(M), M.shape[0]
+    order = N.nrows()
     K = (to_balls(np.eye(order)) - N * to_balls(H)).solve(N * to_balls(V), nonstop=True)
     polynomial, found = K.charpoly(), []
     for centre in (x.mid(), x.conjugate().mid()):

@@ -17,12 +17,14 @@ from symrobust.model.specifications.block_structure import Structure
 from symrobust.numeric.linalg.lyapunov import Matrix
 from symrobust.numeric.mu.interior_point import Scaled
 from symrobust.numeric.mu.lower_bound import aligned, by_power_iteration, slide, starting_vectors
-from symrobust.numeric.mu.singularity import Constant, block_sizes
+from symrobust.numeric.mu.singularity import Constant, Family, block_sizes
 
 # All the patterns of signs are tried for up to so many blocks.
 _CORNER_BLOCKS = 6
 # Rounding scatters a multiple eigenvalue by up to this share, and their mean by far less.
 _SCATTER, _MEAN_SCATTER = 0.05, 1e-7
+# Eigenvalues this close are taken for one.
+_NOISE = 1e-3
 _STARTS = 3
 
 
@@ -45,12 +47,45 @@ def promising_rays(M: Matrix, structure: Structure, scaled: Scaled, budget: Budg
     for direction, moving in product(directions, choices):
         V = direction * moving[structure.w_labels, None]
         with suppress(np.linalg.LinAlgError):
-            x = np.linalg.eigvals(np.linalg.solve(np.eye(len(M)) - M @ (direction - V), M @ V))
+            x = _eigenvalues(M, direction - V, V)
             x = x[_may_be_real(x)] if (moving & structure.real).any() else x
             if (largest := np.abs(x).max(initial=0)) > 0:
                 sizes = np.array(block_sizes(direction, structure)) / np.where(moving, largest, 1)
                 rays.append(Ray(float(sizes[free].max()), direction, moving))
     return sorted(rays, key=lambda ray: ray.size)
+
+
+def at_best_frequency(
+    family: Family, structure: Structure, ray: Ray, frequency: float
+) -> tuple[float, complex]:
+    """This finds where a complex ray's largest eigenvalue peaks nearby, and its value there."""
+    import scipy.optimize
+
+    V = ray.direction * ray.moving[structure.w_labels, None]
+
+    def top(at: float) -> complex:
+        x = _eigenvalues(family.at(at), ray.direction - V, V)
+        # The mean of a cluster is far more accurate than its members.
+        return complex(_top_cluster(x, _NOISE).mean())
+
+    def moved(x: float) -> float:
+        return frequency * math.exp(np.clip(x, -30, 30))
+
+    if 0 < frequency < math.inf:
+        found = scipy.optimize.minimize_scalar(
+            lambda x: -abs(top(moved(x))), bracket=(0, 1e-3), options={"maxiter": 40}
+        )
+        frequency = moved(found.x) if found.success else frequency
+    return frequency, top(frequency)
+
+
+def _eigenvalues(M: Matrix, H: Matrix, V: Matrix) -> Matrix:
+    return np.linalg.eigvals(np.linalg.solve(np.eye(len(M)) - M @ H, M @ V))
+
+
+def _top_cluster(x: Matrix, share: float) -> Matrix:
+    top = x[np.abs(x).argmax()]
+    return np.asarray(x[np.abs(x - top) <= share * abs(top)])
 
 
 def _corners(structure: Structure, size: float) -> Iterator[Matrix]:
@@ -70,9 +105,7 @@ def _along_dual(structure: Structure, scaled: Scaled, size: float, budget: Budge
         last = w if structure.real.any() else by_power_iteration(N, structure, w, size)
         with suppress(np.linalg.LinAlgError):
             delta = aligned(last, N @ last, structure, size)
-            x = np.linalg.eigvals(N @ delta)
-            top = x[np.abs(x).argmax()]
-            if (np.abs(x - top) <= _SCATTER * abs(top)).sum() > 1:
+            if len(_top_cluster(np.linalg.eigvals(N @ delta), _SCATTER)) > 1:
                 found.append(delta)
                 end = slide(Constant(N), structure, delta, size, 0.0, budget)
                 found += [] if end is None else [end[0]]
