@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 from flint import fmpq
@@ -44,6 +45,15 @@ class _Peak:
     def reached(self) -> fmpq:
         """A number that the norm reaches at ``point``."""
         return self.value
+
+    def safe_by_series(self) -> fmpq:
+        """The reciprocal of the verified method's bound. Its witness is tried too."""
+        found = self._kernel.by_checks(partial(by_series, gauge=self._gauge))
+        if found is None:
+            return fmpq(0)
+        parts = zip(found.witness, self._gauge.centre, strict=True)
+        self._try(tuple(to_fmpq(x) - centre for x, centre in parts))
+        return 1 / to_fmpq(found.upper) if 0 < found.upper < math.inf else fmpq(0)
 
     def _outcome(self, before: fmpq) -> Outcome:
         return (
@@ -149,13 +159,28 @@ class _NumericPeak(_Peak):
         )
 
 
+def by_series(kernel: BoxKernel, gauge: Gauge) -> Finding | None:
+    """The series prove stability too. ``None`` where they do not suit, or a point seems to fail."""
+    if not isinstance(kernel, NumericBoxKernel):
+        return None
+    from symrobust.analysis.h2.series_maximum import largest_by_series
+
+    if not (kernel.problem.is_defined_at(gauge.centre) and kernel.is_stable_at(gauge.centre)):
+        return None
+    form = kernel.fractional(gauge, performance=True)
+    return None if form is None else largest_by_series(kernel, gauge, form)
+
+
 def largest_norm(kernel: BoxKernel, gauge: Gauge) -> Finding:
     search = (_ExactPeak if kernel.is_exact else _NumericPeak)(kernel, gauge)
 
     def describe(safe: fmpq) -> str:
         return f"Worst case between {bracket_text(search.value, 1 / safe if safe else None)}"
 
-    safe, is_exact, reason = close(search, kernel.options.tolerance, kernel.budget, describe)
+    other = search.safe_by_series if kernel.is_exact and kernel.takes_help else None
+    safe, is_exact, reason = close(
+        search, kernel.options.tolerance, kernel.budget, describe, other=other
+    )
     lower = to_fraction(search.reached())
     witness = tuple(map(to_fraction, gauge.absolute(search.point)))
     upper = to_fraction(search.value) if is_exact else to_fraction(1 / safe) if safe else math.inf

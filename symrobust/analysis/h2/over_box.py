@@ -8,13 +8,12 @@ from fractions import Fraction
 from flint import fmpq
 
 from symrobust.analysis.bracketing import Bracket, compare_with_one
-from symrobust.analysis.h2.box_maximum import largest_norm
+from symrobust.analysis.h2.box_maximum import by_series, largest_norm
 from symrobust.analysis.h2.box_mean import mean_of_polynomials, sampled_mean
 from symrobust.analysis.h2.centred_norm import CentredNorm
 from symrobust.analysis.ranges import Span
 from symrobust.analysis.several_parameters.dispatch import (
     BoxKernel,
-    NumericBoxKernel,
     RadiusSearch,
     VerifiedBoxKernel,
 )
@@ -69,7 +68,7 @@ def _judged(found: Finding, outer: Finding, kernel: BoxKernel) -> Finding:
 
 
 def _worst(kernel: BoxKernel, gauge: Gauge) -> Finding:
-    found = _by_series(kernel, gauge)
+    found = by_series(kernel, gauge)
     if found is not None and (found.upper < math.inf or kernel.budget.remaining == 0):
         return found
     radius = _radius_near_one(kernel, gauge, closed=True)
@@ -86,18 +85,6 @@ def _worst(kernel: BoxKernel, gauge: Gauge) -> Finding:
         radius.reason or _UNDECIDED,
         witness=tuple(map(to_fraction, gauge.centre)),
     )
-
-
-def _by_series(kernel: BoxKernel, gauge: Gauge) -> Finding | None:
-    """The series prove stability too. ``None`` where they do not suit, or a point seems to fail."""
-    if not isinstance(kernel, NumericBoxKernel):
-        return None
-    from symrobust.analysis.h2.series_maximum import largest_by_series
-
-    if not (kernel.problem.is_defined_at(gauge.centre) and kernel.is_stable_at(gauge.centre)):
-        return None
-    form = kernel.fractional(gauge, performance=True)
-    return None if form is None else largest_by_series(kernel, gauge, form)
 
 
 def _mean(kernel: BoxKernel, gauge: Gauge) -> Finding:

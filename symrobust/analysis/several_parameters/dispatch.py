@@ -23,7 +23,7 @@ from symrobust.analysis.several_parameters.exact_radius import (
 )
 from symrobust.base.budget import Budget, OutOfTime, TooLarge
 from symrobust.base.rationals import to_double
-from symrobust.errors import AssumptionError
+from symrobust.errors import AssumptionError, LimitError
 from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding
@@ -60,8 +60,8 @@ class BoxKernel(ABC):
     is_exact: ClassVar[bool]
 
     @property
-    def welcomes_scalings(self) -> bool:
-        """Whether a bound from the scalings of real mu may stand in for this kernel's own."""
+    def takes_help(self) -> bool:
+        """Whether another method's bound may stand in for this kernel's own."""
         return True
 
     @abstractmethod
@@ -90,6 +90,18 @@ class BoxKernel(ABC):
                 self._forms[key] = form if 0 < len(form.enclosed.labels) <= _MOST_CHANNELS else None
         return self._forms.get(key)
 
+    def by_checks(
+        self, question: Callable[["VerifiedBoxKernel"], Finding | None]
+    ) -> Finding | None:
+        """What the verified method finds in half of the time that is left."""
+        from symrobust.numeric.linalg.floating_point import arithmetic
+
+        options = replace(self.options, asked_digits=None, rtol=self.options.tolerance * 7 / 8)
+        kernel = VerifiedBoxKernel(self.system, self.problem, options, self.budget.share(0.5))
+        with suppress(LimitError), arithmetic(self.problem.model.states):
+            return question(kernel)
+        return None
+
     def closed(self, search: RadiusSearch, other: Callable[[], fmpq] | None = None) -> Bracket:
         """Close the search's bracket as far as the options ask. ``other`` is as for `close`."""
 
@@ -107,7 +119,7 @@ class ExactBoxKernel(BoxKernel):
     is_exact = True
 
     @property
-    def welcomes_scalings(self) -> bool:
+    def takes_help(self) -> bool:
         is_hard = self.exclusion or len(self.system.parameters) >= _MANY
         return is_hard and self.options.method == "auto" and not self.options.exceeds_doubles
 

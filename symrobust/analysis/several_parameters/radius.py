@@ -64,8 +64,10 @@ def find_radius(
                 assumptions.require_below(kernel.norm_at(gauge.centre), gamma, place)
             search = kernel.radius_search(gauge, gamma, performance=performance)
             other = None
-            if scalings is not None and not performance and kernel.welcomes_scalings:
+            if scalings is not None and not performance and kernel.takes_help:
                 other = partial(_safe_by_scalings, scalings, kernel, gauge, search)
+            elif performance and kernel.is_exact and kernel.takes_help:
+                other = partial(_safe_by_checks, question, kernel, gauge, search)
             return search.finding(kernel.closed(search, other), kernel.problem, gamma)
 
         answer = solve_several(
@@ -76,6 +78,19 @@ def find_radius(
             may_exclude=gauge.is_box and not performance,
         )
     return answer
+
+
+def _safe_by_checks(
+    question: Callable[[BoxKernel], Finding], kernel: BoxKernel, gauge: Gauge, search: RadiusSearch
+) -> fmpq:
+    found = kernel.by_checks(question)
+    if found is None or is_infinite(found.lower):
+        return fmpq(0)
+    if found.witness:
+        search.try_ray(
+            tuple(to_fmpq(x) - c for x, c in zip(found.witness, gauge.centre, strict=True))
+        )
+    return to_fmpq(found.lower)
 
 
 def _safe_by_scalings(
