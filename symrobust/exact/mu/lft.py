@@ -3,6 +3,7 @@
 Matrices here are arrays of rationals.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -41,6 +42,7 @@ __all__ = [
 Factoring = Callable[[np.ndarray, Budget], tuple[np.ndarray, np.ndarray]]
 # Where the formula gives a transformation, the entries are tried too up to so many terms.
 _MOST_RIVAL_TERMS = 200
+_MOST_ENTRIES = 150**2
 
 
 def pulled_out(
@@ -53,6 +55,10 @@ def pulled_out(
     ``scaling``. The source must be defined at the centres. ``I - M11 Delta`` is singular only
     where a denominator of the source is zero. The order is small, but need not be the least.
     """
+    if math.prod(source.shape) > _MOST_ENTRIES:
+        # Neither the formula nor the constant term is worth its exact entries.
+        terms = matrix.terms(source).items()
+        source = ParametricMatrix(source.shape, (term for term in terms if term[0].variables))
     found = from_formula(source, scaling, budget)
     if found is None:
         found = from_entries(source, scaling, budget)
