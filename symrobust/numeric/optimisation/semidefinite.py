@@ -6,6 +6,7 @@ problem forms its own Schur complement, which general solvers do not allow.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +19,8 @@ Blocks = list[Array]
 _MOST_STEPS, _STEP_SHARE = 40, 0.9
 # The gap of an infeasible problem grows. So many times its first value ends the search.
 _DIVERGED = 100
+# The iterates near the feasible set from outside, so they aim this far inside it.
+_MARGIN = 1e-5
 # About the time of a Cholesky factorisation, over the cube of its order.
 _FACTOR_SECONDS = 1e-11
 
@@ -43,11 +46,12 @@ def feasible_points(problem: Inequality, rtol: float, budget: Budget) -> Iterato
     y, X = 0 * problem.c, [np.eye(len(M)) for M in problem.C]
     S, first = [10 * M for M in X], 10 * sum(map(len, X))
     for _ in range(_MOST_STEPS):
-        slacks = [C - A for C, A in zip(problem.C, problem.apply(y), strict=True)]
+        pairs = zip(problem.C, problem.apply(y), strict=True)
+        slacks = [C - A - _MARGIN * np.eye(len(C)) for C, A in pairs]
         gap = sum(np.vdot(x, s) for x, s in zip(X, S, strict=True))
         if not gap < _DIVERGED * first:
             return
-        if all(np.linalg.eigvalsh(M).min() > 0 for M in slacks):
+        if all(np.linalg.eigvalsh(M).min() > -_MARGIN / 2 for M in slacks):
             yield y
             if gap < rtol * (problem.c @ y):
                 return
@@ -72,14 +76,19 @@ class _Newton:
             _, values, right = np.linalg.svd(np.linalg.cholesky(s).T @ factor)
             self._T.append(factor @ right.T / np.sqrt(values))
             self._values.append(values)
-        M = problem.schur([T @ T.T for T in self._T])
-        self._scales = 1 / np.sqrt(M.diagonal())
-        M *= self._scales
-        M *= self._scales[:, None]
         # Some unknowns may be redundant.
-        M[np.diag_indices_from(M)] += 1e-13
-        budget.check()
-        self._factor = scipy.linalg.cho_factor(M.T, overwrite_a=True, check_finite=False)
+        for shift in (1e-13, 1e-10, 1e-7):
+            M = problem.schur([T @ T.T for T in self._T])
+            sizes = np.abs(M.diagonal())
+            self._scales = 1 / np.sqrt(sizes + shift**2 * sizes.max())
+            M *= self._scales
+            M *= self._scales[:, None]
+            M[np.diag_indices_from(M)] += shift
+            budget.check()
+            with suppress(np.linalg.LinAlgError):
+                self._factor = scipy.linalg.cho_factor(M.T, overwrite_a=True, check_finite=False)
+                return
+        raise np.linalg.LinAlgError
 
     def step(self, y: Array) -> tuple[Array, Blocks, Blocks]:
         """This gives the next y, X and S."""
