@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from symrobust import ModelError, Parameter, UncertainSystem, to_lft
 from symrobust.base.budget import Budget
 from symrobust.exact.mu import arrays, lft, lft_algebra
+from symrobust.exact.mu.lft_of_formula import from_formula
 from symrobust.model.algebra import matrix
 from symrobust.model.algebra.rational_function import Scalar
 from symrobust.model.systems.uncertain_system import matrices
@@ -164,3 +165,10 @@ def test_any_formula_is_matched_exactly(text, typed, seed):
         assume(False)
     assume(matrix.variables(source))
     assert sum(counts(source if typed else multiplied_out(source), seed).values())
+
+
+def test_a_formula_whose_loop_has_a_pole_that_cancels_is_not_used():
+    # Typed, b stands on both sides of 1/a. Only commuting scalars cancel that against a.
+    source = read("[1/a, 0; 0, 1] * [b, 0; 0, 1] * [a, 1; 0, a]  - [0, b/a; 0, 0]")
+    scaling = dict.fromkeys("ab", (fmpq(2), fmpq(1)))
+    assert from_formula(matrix.in_lowest_terms(source), scaling, Budget()) is None

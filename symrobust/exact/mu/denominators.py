@@ -19,7 +19,7 @@ from symrobust.model.algebra.polynomial import ONE, Polynomial
 Rows = list[list[fmpq_mpoly]]
 Exponents = tuple[int, ...]
 # The largest linear system for the coefficients of E: its unknowns, and its entries.
-_MOST_UNKNOWNS, _MOST_ENTRIES = 300, 60_000
+_MOST_UNKNOWNS, _MOST_ENTRIES = 900, 300_000
 
 
 def denominators(source: ParametricMatrix) -> list[Polynomial]:

@@ -109,18 +109,13 @@ def in_order(part: Lft) -> Lft:
 
 
 def is_least(part: Lft, budget: Budget) -> bool:
-    """Whether the search for a smaller transformation can end."""
-    labels, counts = np.unique(part.labels, return_counts=True)
-    return is_minimal_in(part, labels[counts > 1], budget)
+    """Whether each parameter has as many channels as its McMillan degree, which is the least.
 
-
-def is_minimal_in(part: Lft, labels: Labels, budget: Budget) -> bool:
-    """True proves that these parameters have as many channels as their McMillan degrees.
-
-    With the others fixed, each one's loop must be reachable and observable (Kalman). That is tried
-    at one point modulo a prime, where a rank is at most the generic one. False proves nothing.
+    With the others fixed, its own loop must be reachable and observable (Kalman). That is tried at
+    one point modulo a prime, since the answer only ends the search for a smaller transformation.
     """
-    if not len(labels):
+    labels, counts = np.unique(part.labels, return_counts=True)
+    if not len(labels := labels[counts > 1]):
         return True
     draw, k = random.Random(0), part.order
     budget.allow(ENTRY_SECONDS * part.M.size / 4)

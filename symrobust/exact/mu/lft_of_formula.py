@@ -1,13 +1,17 @@
 """A linear fractional transformation that follows a matrix's sums, products and inverses."""
 
+import math
+import random
 from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
+from flint import fmpq, fmpq_poly
 
 from symrobust.base.budget import Budget, TooLarge
 from symrobust.errors import ModelError
 from symrobust.exact.mu import lft_algebra
+from symrobust.exact.mu.arrays import is_long, to_flint
 from symrobust.exact.mu.denominators import denominators, irreducible_factors
 from symrobust.exact.mu.lft_algebra import Lft, Scaling
 from symrobust.exact.mu.lft_of_entries import from_entries
@@ -29,9 +33,8 @@ def from_formula(source: ParametricMatrix, scaling: Scaling, budget: Budget) -> 
 
     The formula is used only if ``I - M11 Delta`` is regular wherever the source is defined. It can
     be singular only where an operand has a pole, or one that is inverted is singular, and then its
-    inverse has a pole. So it is enough that the source's denominators have all those factors. It
-    is also enough that the order is minimal in each parameter: every root of the determinant in
-    that parameter is then a pole.
+    inverse has a pole. So each irreducible factor of those denominators must be one of the
+    source's, or be shown not to divide the determinant.
     """
     if matrix.formula(source) is None:
         return None
@@ -41,9 +44,35 @@ def from_formula(source: ParametricMatrix, scaling: Scaling, budget: Budget) -> 
     except (_Unsuitable, ModelError, TooLarge, ZeroDivisionError):
         return None
     poles = irreducible_factors(denominators(source), budget)
-    if all(factor in poles for factor in irreducible_factors(walk.denominators, budget)):
-        return found
-    return found if lft_algebra.is_minimal_in(found, np.unique(found.labels), budget) else None
+    doubtful = [x for x in irreducible_factors(walk.denominators, budget) if x not in poles]
+    return (
+        found if not doubtful or _divide_no_determinant(doubtful, found, scaling, budget) else None
+    )
+
+
+def _divide_no_determinant(
+    factors: list[Polynomial], found: Lft, scaling: Scaling, budget: Budget
+) -> bool:
+    """True proves that none divides ``det(I - M11 Delta)``: on one line, none divides it."""
+    draw = random.Random(0)
+    slopes = np.array([fmpq(draw.randrange(1, 2**16)) for _ in scaling], object)
+    line = {
+        x: fmpq_poly([c, h * d]) for (x, (c, h)), d in zip(scaling.items(), slopes, strict=True)
+    }
+    loop = found.blocks[0] * slopes[found.labels]
+    determinant = fmpq_poly(budget.run(_characteristic, loop, long=is_long(loop, budget))[::-1])
+    for factor in factors:
+        terms = (
+            math.prod((line[x] ** n for x, n in m), start=fmpq_poly([c])) for m, c in factor.items()
+        )
+        on_line = sum(terms, fmpq_poly([]))
+        if not on_line or not determinant % on_line:
+            return False
+    return True
+
+
+def _characteristic(M: np.ndarray) -> list[fmpq]:
+    return to_flint(M).charpoly().coeffs()
 
 
 class _Walk:
