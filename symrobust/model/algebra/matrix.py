@@ -9,6 +9,7 @@ from flint import fmpq
 from symrobust.errors import ModelError
 from symrobust.model.algebra import constant_matrix, size_limits
 from symrobust.model.algebra.constant_matrix import Array, ConstantMatrix, Rationals, Shape
+from symrobust.model.algebra.elimination import inverse_entries
 from symrobust.model.algebra.irrational import Irrational, approximate
 from symrobust.model.algebra.polynomial import ONE
 from symrobust.model.algebra.polynomial import multiply as multiply_terms
@@ -286,21 +287,7 @@ def inverse(matrix: ParametricMatrix) -> ParametricMatrix:
     size_limits.require(
         size, _SYMBOLIC_INVERSE_SIDE, "The size of a matrix with parameters to invert"
     )
-    rows: list[dict[int, Scalar]] = [{size + i: _UNIT} for i in range(size)]
-    for (i, j), entry in entries(matrix).items():
-        rows[i][j] = entry
-    for k in range(size):
-        candidates = [i for i in range(k, size) if rows[i].get(k)]
-        if not candidates:
-            raise ModelError("The matrix to invert is singular.")
-        pivot = min(candidates, key=lambda i: len(rows[i]))
-        rows[k], rows[pivot] = rows[pivot], rows[k]
-        rows[k] = {j: entry / rows[k][k] for j, entry in rows[k].items() if entry}
-        for row in rows:
-            if row is not rows[k] and (factor := row.get(k)):
-                for j, entry in rows[k].items():
-                    row[j] = row.get(j, Scalar.of(0)) - factor * entry
-    found = {(i, j - size): v for i, row in enumerate(rows) for j, v in row.items() if j >= size}
+    found = inverse_entries(entries(matrix), size)
     return _made(from_entries(matrix.shape, found), "inverse", (matrix,), hides=True)
 
 

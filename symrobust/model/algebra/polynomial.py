@@ -51,6 +51,17 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
     return add({_monomial_product(m, n): a * b for n, b in right.items()} for m, a in left.items())
 
 
+def flint_product(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
+    """The product in FLINT's form, within the same limits as `multiply`."""
+    if left and right and not (left.is_one() or right.is_one()):
+        pairs, both = len(left) * len(right), (left, right)
+        size_limits.require(pairs, size_limits.TERM_PAIRS, "The number of products of terms")
+        count = sum(map(any, zip(left.degrees(), right.degrees(), strict=True)))
+        bits = sum(max(c.height_bits() for c in p.coeffs()) + len(p).bit_length() - 1 for p in both)
+        _require_size(pairs, count, sum(int(p.total_degree()) for p in both), bits)
+    return left * right
+
+
 def power(base: Polynomial, exponent: int) -> Polynomial:
     if exponent == 0 or base == ONE:
         return ONE

@@ -38,6 +38,11 @@ class Scalar:
             return Scalar(numerator, ONE)
         if poly.degree(denominator) and poly.degree(numerator):
             numerator, denominator = poly.cancel(numerator, denominator)
+        return Scalar.in_lowest_terms(numerator, denominator)
+
+    @staticmethod
+    def in_lowest_terms(numerator: Polynomial, denominator: Polynomial) -> "Scalar":
+        """The quotient of polynomials that have no common factor."""
         unit = 1 / denominator[max(denominator)]
         return Scalar(poly.scale(numerator, unit), poly.scale(denominator, unit))
 
