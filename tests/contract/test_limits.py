@@ -70,7 +70,8 @@ def test_scalings_in_pieces_still_bound_mu(monkeypatch):
     M = np.random.default_rng(0).normal(size=(7, 7, 2)) @ [1, 1j]
     found, radius = sr.mu(M, [[7, 0]]), np.abs(np.linalg.eigvals(M)).max()
     assert float(found.lower) == pytest.approx(radius)
-    assert radius < found.upper < np.linalg.norm(M, 2)
+    assert float(found.upper) == pytest.approx(radius)
+    assert radius < found.scalings[0].bound < np.linalg.norm(M, 2)
     assert found.scalings[0].D_in[0, 6] == 0
 
 
