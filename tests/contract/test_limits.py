@@ -49,7 +49,7 @@ def test_a_one_sided_sum_never_fails():
 @pytest.mark.parametrize("method", ["auto", "numeric"])
 def test_a_proof_too_large_for_the_memory_leaves_the_witness(method):
     squares = " + ".join(f"p{index}^2" for index in range(20))
-    radius = sr.stability_radius(System(f"-20 + {squares}"), method=method)
+    radius = sr.stability_radius(System(f"(-20 + {squares})*eye(6)"), method=method)
     assert holds(radius, 1)
     assert is_near(radius.upper, 1, 6)
     assert "too many" in radius.reason or "limit" in radius.reason
