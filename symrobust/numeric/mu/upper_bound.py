@@ -17,6 +17,8 @@ from symrobust.numeric.mu.interior_point import InteriorPoint, Scaled, cost_matr
 
 _FLOORS = (1e-2, 1e-7)
 _ROUNDS = 4
+# A bound on complex blocks that is asked only this roughly is not worth a second round.
+_ROUGH = 1e-6
 
 
 def balanced_scales(sizes: Array, structure: Structure, floor: float = 0.0) -> tuple[Array, Array]:
@@ -82,7 +84,8 @@ def _from_floor(
     iterates = [replace(start, bound=math.sqrt(max(g, 0)))]
     has_variables = len(structure) > 1 or structure[0].is_repeated
     if has_variables and 0 < g < math.inf and not (below_one and g < 0.5):
-        can_jam = structure.real.any() or any(b.is_repeated and b.rows > 1 for b in structure)
+        is_fine = rtol < _ROUGH and any(b.is_repeated and b.rows > 1 for b in structure)
+        can_jam = structure.real.any() or is_fine
         for _ in range(_ROUNDS if can_jam and not below_one else 1):
             try:
                 method = InteriorPoint(iterates[-1], structure, g, below_one)
