@@ -256,9 +256,13 @@ class MDeltaLoop:
         delta = np.zeros(whole.shape[::-1], complex)
         delta[np.ix_(inputs, outputs)] = best.delta
         # Free parameters move out with the bound, so that they are on the far side of the boundary.
+        # With other blocks in the loop the harm may be a narrow peak, which a long move would pass.
+        outward = to_double(to_fmpq(size.upper)) / best.size
+        if max(problem.chosen) >= len(self.own):
+            outward = min(max(outward, 1), 1 + 1e-12)
         for index, block in zip(problem.chosen, problem.structure, strict=True):
             if index < len(self.own) and not block.fixed:
-                delta[whole.w[index]] *= to_double(to_fmpq(size.upper)) / best.size
+                delta[whole.w[index]] *= outward
         window = search.window() if locates else (0.0, math.inf)
         at = response.true_frequency(best.frequency)
         low, high = (self._true_frequency(response, x) for x in window)
