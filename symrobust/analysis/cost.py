@@ -286,8 +286,12 @@ def suits_zero_exclusion(problem: Problem, budget: Budget) -> bool:
     n = problem.model.states
     if not 2 < n <= _MOST_EXCLUSION_STATES or problem.constants is not None:
         return False
+    A = problem.model.A
+    used = np.max([p.degrees() for p in (A.denominator, *(w for w, _ in A.terms))], axis=0) > 0
+    if 2 ** int(used.sum()) * n > _MOST_EXCLUSION_TENSOR:
+        return False
     try:
-        a = problem.guardians(budget.counted(FEW_SECONDS / check_seconds(n))).a
+        a = problem.guardians(budget.counted(FEW_SECONDS / check_seconds(n), FEW_SECONDS)).a
     except (OutOfTime, TooLarge):
         return False
     degrees = np.max([np.maximum(c.degrees(), 0).astype(int) for c in a], axis=0)

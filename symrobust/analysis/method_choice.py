@@ -56,10 +56,10 @@ def by_chosen_method(
             return by("exact", share)
     if options.exceeds_doubles:
         return _to_many_digits(by, budget)
+    left = budget.remaining
+    needs_grace = proof_share == 1 and left is not None and left < _GRACE_SECONDS
     try:
-        return verified_or_numerical(
-            by, budget.extended(_GRACE_SECONDS) if proof_share == 1 else budget
-        )
+        return verified_or_numerical(by, budget.extended(_GRACE_SECONDS) if needs_grace else budget)
     except OutOfTime:
         raise
     except LimitError:

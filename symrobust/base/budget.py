@@ -69,7 +69,7 @@ class Budget:
         self._endless = timeout == math.inf
         self.timeout = timeout = None if self._endless else timeout
         self._deadline = None if timeout is None else monotonic() + timeout
-        self._progress, self._checks = progress, math.inf
+        self._progress, self._checks, self._work = progress, math.inf, math.inf
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process has another clock, and cannot call back.
@@ -118,22 +118,26 @@ class Budget:
         part._progress = None
         return part
 
-    def counted(self, checks: float) -> "Budget":
-        """A budget that also ends after so many checks, which is the same on every machine."""
+    def counted(self, checks: float, work: float = math.inf) -> "Budget":
+        """A budget that also ends after so many checks, which is the same on every machine.
+
+        It ends too once the steps that `allow` was told of add up to ``work`` predicted seconds.
+        """
         part = self.share(1)
-        part._checks = checks
+        part._checks, part._work = checks, work
         return part
 
     def check(self) -> None:
         """Raise ``OutOfTime`` if the deadline has passed."""
         self._checks -= 1
-        if self._checks < 0:
+        if self._checks < 0 or self._work < 0:
             raise OutOfTime("The steps that were allowed ran out.")
         if self.remaining == 0:
             raise self._expired()
 
     def allow(self, seconds: float) -> None:
         """Check before a step that cannot be stopped, and would take about this long."""
+        self._work -= seconds if self._work < math.inf else 0
         self.check()
         left = self.remaining if seconds > _OVERRUN_SECONDS else None
         if left is not None and seconds > left + _OVERRUN_SECONDS:

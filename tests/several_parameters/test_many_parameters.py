@@ -10,6 +10,7 @@ import scipy.linalg
 import sympy
 
 import symrobust as sr
+from symrobust.analysis.problem import Problem
 from tests.support import holds, is_sharp
 
 System = sr.UncertainSystem
@@ -114,3 +115,20 @@ def test_discrete_time_with_a_varying_feedthrough():
     assert is_sharp(worst, 6)
     assert float(worst.lower) == pytest.approx(max(values), rel=1e-6)
     assert worst.upper >= max(values)
+
+
+def test_no_characteristic_polynomial_is_begun_for_tens_of_parameters(monkeypatch):
+    monkeypatch.delattr(Problem, "guardians")
+    radius = sr.stability_radius(lags(12, 1), rtol=0.1, timeout=0.2)
+    assert holds(radius, 10 * (sympy.sec(sympy.pi / 12) - 1))
+
+
+def test_the_default_method_reports_its_bounds_as_it_goes():
+    seen, parameters = [], lags(6, 0.5).parameters
+    worst = sr.worst_case_h2_squared(
+        System(lags(6, 0.5).A, np.eye(6), np.eye(6), parameters=parameters),
+        rtol=0.1,
+        progress=seen.append,
+    )
+    assert worst.method == "verified"
+    assert any(report.stage.startswith("Worst case between") for report in seen)

@@ -108,7 +108,8 @@ def _safe_by_scalings(
             if point is not None:
                 search.try_ray(point)
     options = kernel.options
-    tolerance = max(options.tolerance / 2, _FINEST_SCALINGS if gauge.is_box else fmpq(1, 10))
+    kernel.budget.report("Covering the frequencies with the scalings of real mu")
+    tolerance = max(options.tolerance * 7 / 8, _FINEST_SCALINGS if gauge.is_box else fmpq(1, 10))
     budget = kernel.budget.share(_SCALINGS_SHARE if gauge.is_box else 0.25).quiet()
     safe = fmpq(0)
     with suppress(LimitError):

@@ -81,7 +81,9 @@ def allow_product(one: Element, other: Element, budget: Budget, work: float = 1.
             f"Exact arithmetic would need a polynomial of up to {terms:.2g} terms, which is too "
             "many. Use the method 'numeric', or fix some parameters."
         )
-    budget.allow(work * min(pairs * words**1.6 * 2e-9, min(dense, 10**30) * words * 5e-7))
+    arithmetic = work * min(pairs * words**1.6 * 2e-9, min(dense, 10**30) * words * 5e-7)
+    # Where one factor is short, the passes over the other's terms take longest.
+    budget.allow(arithmetic + (len(one) + len(other)) * 5e-7)
 
 
 def product(one: Element, other: Element, budget: Budget) -> Element:
