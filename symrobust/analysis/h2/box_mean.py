@@ -125,7 +125,12 @@ def sampled_mean(kernel: BoxKernel, gauge: Gauge) -> Finding:
         peak = find_doubt(model, gauge, fmpq(1), _HEADROOM * highest) if highest else None
         if peak is not None and model.sample(gauge.absolute(peak)).norm >= _HEADROOM * highest:
             return Finding(found.lower, math.inf, "the samples miss a peak of the norm")
-    return found if found.is_within(rtol) else replace(found, reason=reason)
+    if not found.is_within(rtol):
+        return replace(found, reason=reason)
+    # Samples that agree say nothing of a peak between them, unless both tests were finished.
+    if kernel.budget.remaining == 0 or (is_infinite(known.upper) and not bottom.is_constant()):
+        return replace(found, reason=kernel.budget.expiry_reason)
+    return found
 
 
 def _denominators(kernel: BoxKernel, gauge: Gauge) -> tuple[fmpq_mpoly, Finding]:
