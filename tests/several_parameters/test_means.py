@@ -8,6 +8,8 @@ import sympy
 from sympy import Rational
 
 import symrobust as sr
+from symrobust.analysis.h2 import box_mean
+from symrobust.results.finding import Finding
 from tests.support import holds, is_narrow, is_sharp
 
 System = sr.UncertainSystem
@@ -57,10 +59,12 @@ def test_a_lower_bound_alone_also_allows_for_loosely_known_ends():
     assert 0.008 < mean.lower <= math.log(2) / 30 <= mean.upper
 
 
-@pytest.mark.parametrize("timeout", [0.005, 0.01, 0.02, 0.04])
-def test_an_estimate_that_had_no_time_to_look_for_peaks_has_not_converged(timeout):
+def test_an_estimate_that_had_no_time_to_look_for_peaks_has_not_converged(monkeypatch):
+    monkeypatch.setattr(box_mean, "mean_of_polynomials", lambda *_: Finding(Fraction(0), math.inf))
+    monkeypatch.setattr(box_mean, "_STEPS", 0)
     # Across the ridge, the squared norm integrates to about 7,850. The mean without it is 1/2.
     system = sr.UncertainSystem(-1, "1 + 1e-7/((a + b - 1.9)^2 + 1e-12)", 1)
     over = dict.fromkeys("ab", (-1, 1))
-    mean = sr.average_h2_squared(system, over, method="numeric", rtol=1e-2, timeout=timeout)
-    assert not mean.converged or float(mean) > 50
+    mean = sr.average_h2_squared(system, over, method="numeric", rtol=1e-2)
+    assert float(mean) < 1
+    assert not mean.converged
