@@ -62,8 +62,8 @@ def test_a_lower_bound_alone_also_allows_for_loosely_known_ends():
 def test_an_estimate_that_had_no_time_to_look_for_peaks_has_not_converged(monkeypatch):
     monkeypatch.setattr(box_mean, "mean_of_polynomials", lambda *_: Finding(Fraction(0), math.inf))
     monkeypatch.setattr(box_mean, "_STEPS", 0)
-    # Across the ridge, the squared norm integrates to about 7,850. The mean without it is 1/2.
-    system = sr.UncertainSystem(-1, "1 + 1e-7/((a + b - 1.9)^2 + 1e-12)", 1)
+    # Across the ridge, the squared norm integrates to about 7,850. The mean without it is near 1/2.
+    system = sr.UncertainSystem(-1, "1 + 1e-7/((a - 0.9)^2 + 1e-12)", "1 + b/9")
     over = dict.fromkeys("ab", (-1, 1))
     mean = sr.average_h2_squared(system, over, method="numeric", rtol=1e-2)
     assert float(mean) < 1
