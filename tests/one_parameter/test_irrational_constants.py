@@ -206,3 +206,11 @@ def test_a_pole_among_those_that_rounding_scattered_does_not_show_instability():
     system = sr.UncertainSystem(f"sqrt(2)*{text} + q*eye(7)")
     with pytest.raises(sr.LimitError, match="Doubles cannot tell"):
         sr.stability_interval(system, method="numeric")
+
+
+@pytest.mark.parametrize("digits", [6, 20])
+def test_a_rational_root_that_an_identity_hides_has_its_closed_form(digits):
+    # The factor is 1e11.
+    system = sr.UncertainSystem("1e11*(sqrt(3 + 2*sqrt(2)) - sqrt(2))*[0 1; -49/4 0]")
+    parts = [pole.imag.exact for pole in sr.poles(system, digits=digits)]
+    assert [float(part) for part in parts] == pytest.approx([-3.5e11, 3.5e11], rel=1e-15)

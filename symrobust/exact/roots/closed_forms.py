@@ -106,6 +106,9 @@ def _of_real_root(root: RealRoot, polynomial: RealPolynomial, budget: Budget) ->
     constants, budget = polynomial.constants, budget.quiet()
     factors = (simplest(constants, f) for f, _ in polynomial.symbols.factor()[1])
     factor = next(f for f in factors if root.is_root_of(f, budget))
+    # Narrowing the bounds may have hit the root itself, where the factor has no sign.
+    if root.is_rational:
+        return rational(root.lower)
     if factor.degree() <= 2:
         c, b, *rest = _numbers(factor)
         if not rest:
