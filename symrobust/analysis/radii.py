@@ -122,11 +122,22 @@ def _radius(system: UncertainSystem, gamma: fmpq | None, norm: float, options: O
     return find_radius(system, gamma, norm, options, _by_scalings)
 
 
-def _by_scalings(system: UncertainSystem, options: Options) -> tuple[fmpq, Point | None]:
+def _by_scalings(
+    system: UncertainSystem, options: Options, wanted: fmpq | None
+) -> tuple[fmpq, Point | None]:
     # SciPy takes longer to import than a small proof takes to finish.
     from symrobust.analysis.mu.m_delta_loop import MDeltaLoop
 
-    loop = MDeltaLoop(system, options, proved=options.method != "numeric")
+    proved = options.method != "numeric"
+    if wanted is not None:
+        # One cover is enough if the witness is the best, and spares the search for another.
+        own = replace(options, budget=options.budget.share(0.6))
+        loop = MDeltaLoop(system, own, wanted, proved=proved)
+        loop.locates = False
+        held = tuple(replace(block, fixed=True) for block in loop.own)
+        if loop.destabilisation(held).size.is_infinite:
+            return wanted, None
+    loop = MDeltaLoop(system, options, proved=proved)
     loop.locates = False
     found = loop.destabilisation(loop.own)
     safe = fmpq(0) if is_infinite(found.size.lower) else to_fmpq(found.size.lower)

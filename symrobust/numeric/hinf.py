@@ -173,6 +173,8 @@ def _riccati(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> Array | 
     gains = np.linalg.solve(R, np.hstack([D.T @ C, B.T]))
     F = A + B @ gains[:, :n]
     H = np.block([[F, B @ gains[:, n:]], [-C.T @ (C + D @ gains[:, :n]), -F.T]])
+    if not np.isfinite(H).all():
+        return None
     try:
         T, U, stable = scipy.linalg.schur(H, sort="lhp")
         if stable != n or np.abs(T.diagonal()).min() < 1e3 * EPS * np.abs(H).max():

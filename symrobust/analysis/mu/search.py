@@ -41,6 +41,8 @@ _MOST_ERROR = 0.1
 _COVER_ROUNDING = fmpq(2) ** -42
 # This near to the witness, a check that refuses a cover does so because of rounding.
 _ROUNDING_GAP = fmpq(1, 10**6)
+# A real block can do harm at a lone frequency, which doubles see only if it is by this share.
+_LONE_PEAK = fmpq(2) ** -24
 _MOST_REFUSALS = 7
 FEW_STEPS = "the bounds have not met yet; give a timeout to let branch and bound go on"
 
@@ -267,7 +269,8 @@ class MuSearch:
         response, best, size = self._family, self.best, self.failing
         if best is None or size is None or not isinstance(response, Response):
             return 0.0, math.inf
-        size = size if self._checks else size * (1 + self.cover_rounding)
+        if not self._checks:
+            size *= 1 + max(self.cover_rounding, _LONE_PEAK * int(self._structure.real.any()))
 
         def is_harmless(cover: Exclusion, ends: tuple[float, float]) -> bool | None:
             return self._is_harmless(cover, size, self._quick_nodes, branch=False, ends=ends)

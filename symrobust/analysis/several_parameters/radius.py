@@ -23,18 +23,18 @@ from symrobust.base.budget import Budget, OutOfTime
 from symrobust.base.rationals import is_infinite, to_fmpq, to_fraction
 from symrobust.errors import AssumptionError, LimitError
 from symrobust.exact.one_parameter.kernel import ExactKernel
-from symrobust.exact.roots.real_root import RealRoot
+from symrobust.exact.roots.real_root import RealRoot, simplest_between
 from symrobust.model.specifications.uncertainty_set import Gauge, Point
 from symrobust.model.systems.uncertain_system import UncertainSystem
 from symrobust.results.finding import Finding, first_of
 from symrobust.results.interval import Cause
 
-_FINEST_SCALINGS = fmpq(1, 10**10)
+_FINEST_SCALINGS, _LOOSE = fmpq(1, 10**10), fmpq(1, 10**5)
 # The scalings may take this share of the time that is left, before the search goes on without them.
 _SCALINGS_SHARE = 0.8
-# From a system without ports: a box radius that is safe by the scalings of real mu, and an offset
-# that seems to fail.
-Scalings = Callable[[UncertainSystem, Options], tuple[fmpq, Point | None]]
+# From a system without ports, and a radius to try first: a box radius that is safe by the scalings
+# of real mu, and an offset that seems to fail.
+Scalings = Callable[[UncertainSystem, Options, fmpq | None], tuple[fmpq, Point | None]]
 
 
 def find_radius(
@@ -111,10 +111,12 @@ def _safe_by_scalings(
     kernel.budget.report("Covering the frequencies with the scalings of real mu")
     tolerance = max(options.tolerance * 7 / 8, _FINEST_SCALINGS if gauge.is_box else fmpq(1, 10))
     budget = kernel.budget.share(_SCALINGS_SHARE if gauge.is_box else 0.25).quiet()
-    safe = fmpq(0)
+    safe, wanted, top = fmpq(0), None, search.failing
+    if top is not None and gauge.is_box and tolerance > _LOOSE:
+        wanted = simplest_between(top / (1 + tolerance), top / (1 + tolerance * 7 / 8))
     with suppress(LimitError):
         own = replace(options, asked_digits=None, rtol=tolerance, budget=budget)
-        safe, point = scalings(without_ports(kernel.system), own)
+        safe, point = scalings(without_ports(kernel.system), own, wanted)
         if point is not None and gauge.is_box and any(point) and gauge.allows(point):
             search.try_ray(point)
     return safe

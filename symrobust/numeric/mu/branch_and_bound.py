@@ -7,7 +7,7 @@ are found at the interval's ends and interpolated, and ``Response.suspects`` say
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from itertools import pairwise, starmap
+from itertools import compress, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ _MOST_REFUSALS = 4
 # From this many states on, a check finds where scalings fail sooner than the pencil does.
 _LARGE_ORDER = 40
 _MANY_CHANNELS = 10
+_HUGE_G = 1e4
 
 
 class Node:
@@ -289,6 +290,15 @@ class Exclusion:
         halves = pairwise((low, low / 2 + high / 2, high))
         return [(*box[:index], half, *box[index + 1 :]) for half in halves]
 
+    def _sign_changes(self, nodes: list[Node]) -> list[float]:
+        """Where a huge G passes through 0, the form can dip too briefly for the pencil to see."""
+        structure, shares = self._structure, []
+        for w, z in compress(zip(structure.w, structure.z, strict=True), structure.real):
+            first, last = (n.form[w.start, structure.shape[1] + z.start].imag for n in nodes)
+            is_huge = max(abs(n.scaled.G[w.start, z.start]) for n in nodes) > _HUGE_G
+            shares += [float(first / (first - last))] if is_huge and first * last < 0 else []
+        return shares
+
     def _violation(self, nodes: list[Node]) -> float | None:
         """The share of the way at which the interpolated form fails worst, if it does."""
         response = self._family
@@ -305,7 +315,7 @@ class Exclusion:
             return _margin(response.at(frequency), response.error(frequency), nodes, t)
 
         tests = [*suspects, *((a + b) / 2 for a, b in pairwise([0, *suspects, 1]))]
-        margins = {t: margin(t) for t in tests}
+        margins = {t: margin(t) for t in (*tests, *self._sign_changes(nodes))}
         for a, b in pairwise(suspects):
             # Rounding moves a nearly double eigenvalue far, so a dip can lie off the middle.
             if 0 < margins[(a + b) / 2] < min(margins[a], margins[b]) / 2:
