@@ -257,9 +257,9 @@ class MDeltaLoop:
         delta[np.ix_(inputs, outputs)] = best.delta
         # Free parameters move out with the bound, so that they are on the far side of the boundary.
         # With other blocks in the loop the harm may be a narrow peak, which a long move would pass.
-        outward = to_double(to_fmpq(size.upper)) / best.size
+        outward = max(to_double(to_fmpq(size.upper)) / best.size, 1)
         if max(problem.chosen) >= len(self.own):
-            outward = min(max(outward, 1), 1 + 1e-12)
+            outward = min(outward, 1 + 1e-12)
         for index, block in zip(problem.chosen, problem.structure, strict=True):
             if index < len(self.own) and not block.fixed:
                 delta[whole.w[index]] *= outward

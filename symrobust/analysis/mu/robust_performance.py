@@ -13,7 +13,7 @@ from symrobust.analysis import assumptions
 from symrobust.analysis.assumptions import nominal_instability
 from symrobust.analysis.mu.exact_safety_tests import exact_gain_test
 from symrobust.analysis.mu.fallback import Attempt, proved_or_numerical
-from symrobust.analysis.mu.instability import is_proved_unstable, unstable_corner
+from symrobust.analysis.mu.instability import is_proved_unstable, past_the_boundary, unstable_corner
 from symrobust.analysis.mu.m_delta_loop import Destabilisation, MDeltaLoop
 from symrobust.analysis.mu.one_parameter import (
     least_size_by_steps,
@@ -218,6 +218,9 @@ def _worst_gain(
         corner = unstable_corner(system, stretch, options, proved=proved) if undecided else None
         if corner is not None:
             value, found = Finding.infinite(), Destabilisation(Finding.infinite(), zero, corner)
+        elif value.is_infinite and found.parameters and not given:
+            moved = past_the_boundary(system, found.parameters, stretch, options)
+            found = replace(found, parameters=moved)
         return peak_result(asked, value, found, options, proved), loop.failure
 
     if unstable is not None:
