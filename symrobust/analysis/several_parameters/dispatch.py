@@ -44,6 +44,8 @@ _FINEST = fmpq(1, 10**14)
 _MANY, _TOO_MANY_VERTICES = 4, 5
 # The largest fractional form that is of use.
 _MOST_STATES, _MOST_CHANNELS = 300, 200
+# Beyond so many channels, and two for each state, cells' vertices suit a few parameters better.
+_FEW_CHANNELS = 60
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,10 @@ class BoxKernel(ABC):
                 own = system if performance else without_ports(system)
                 budget = self.budget.share(0.5).at_most(2 * cost.FEW_SECONDS)
                 form = FractionalForm.of(own, gauge, budget)
-                self._forms[key] = form if 0 < len(form.enclosed.labels) <= _MOST_CHANNELS else None
+                is_few = len(gauge.centre) < _TOO_MANY_VERTICES
+                most = max(2 * form.enclosed.states, _FEW_CHANNELS) if is_few else _MOST_CHANNELS
+                if 0 < len(form.enclosed.labels) <= min(most, _MOST_CHANNELS):
+                    self._forms[key] = form
         return self._forms.get(key)
 
     def by_checks(
