@@ -51,8 +51,7 @@ class _Peak:
         found = self._kernel.by_checks(partial(by_series, gauge=self._gauge))
         if found is None:
             return fmpq(0)
-        parts = zip(found.witness, self._gauge.centre, strict=True)
-        self._try(tuple(to_fmpq(x) - centre for x, centre in parts))
+        self._try(self._gauge.offset(found.witness))
         return 1 / to_fmpq(found.upper) if 0 < found.upper < math.inf else fmpq(0)
 
     def _outcome(self, before: fmpq) -> Outcome:

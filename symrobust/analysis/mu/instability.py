@@ -9,7 +9,7 @@ from symrobust.analysis.assumptions import at_nominal, nominal_instability
 from symrobust.analysis.kernels import Kernel, solve
 from symrobust.analysis.options import Options
 from symrobust.analysis.problem import Problem, gauge_of
-from symrobust.base.rationals import to_fmpq, to_fraction
+from symrobust.base.rationals import to_fraction
 from symrobust.errors import LimitError, ModelError
 from symrobust.model.specifications.uncertainty_set import scaled
 from symrobust.model.systems.uncertain_system import UncertainSystem
@@ -57,7 +57,7 @@ def past_the_boundary(
 ) -> dict[str, Fraction]:
     """A witness in doubles may stop just short of the boundary, so it is moved out a little."""
     gauge = gauge_of(system)
-    offset = tuple(to_fmpq(point[p.name] - p.nominal) for p in system.parameters)
+    offset = gauge.offset(point[p.name] for p in system.parameters)
     for share in (fmpq(0), *(fmpq(1, 10**k) for k in (12, 10, 8, 7, 6))):
         moved = scaled(offset, 1 + share)
         if not gauge.allows(moved) or gauge.size(moved) > stretch:

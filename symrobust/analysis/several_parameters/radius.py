@@ -87,9 +87,7 @@ def _safe_by_checks(
     if found is None or is_infinite(found.lower):
         return fmpq(0)
     if found.witness:
-        search.try_ray(
-            tuple(to_fmpq(x) - c for x, c in zip(found.witness, gauge.centre, strict=True))
-        )
+        search.try_ray(gauge.offset(found.witness))
     return to_fmpq(found.lower)
 
 

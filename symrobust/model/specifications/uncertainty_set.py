@@ -1,13 +1,14 @@
 """The distance from the nominal point, in units of the parameters' ranges."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import product
 
 from flint import fmpq
 
-from symrobust.base.rationals import binary_exponent
+from symrobust.base.rationals import binary_exponent, to_fmpq
 
 Point = tuple[fmpq, ...]
 Box = tuple[tuple[fmpq, fmpq], ...]
@@ -51,6 +52,10 @@ class Gauge:
 
     def absolute(self, point: Point) -> Point:
         return tuple(centre + offset for centre, offset in zip(self.centre, point, strict=True))
+
+    def offset(self, values: Iterable[Fraction]) -> Point:
+        """The inverse of `absolute`, for a witness."""
+        return tuple(to_fmpq(x) - centre for x, centre in zip(values, self.centre, strict=True))
 
     def shares(self, point: Point) -> list[fmpq]:
         """Each offset's size, in units of its side."""
